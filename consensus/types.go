@@ -1,0 +1,181 @@
+package consensus
+
+import (
+	"fmt"
+	"iter"
+	"math"
+	"math/bits"
+	"time"
+)
+
+// Level is a position in the chain.
+type Level int64
+
+// Round counts the attempts to decide a level, from 1. Zero stands for none.
+type Round int32
+
+// Time is a clock reading, in nanoseconds since the Unix epoch.
+type Time int64
+
+// Never is later than every clock reading.
+const Never Time = math.MaxInt64
+
+// Add returns t + d for a d that is not negative, and Never on overflow.
+func (t Time) Add(d time.Duration) Time {
+	if sum := t + Time(d); sum >= t {
+		return sum
+	}
+	return Never
+}
+
+// UTC returns t as a calendar time.
+func (t Time) UTC() time.Time { return time.Unix(0, int64(t)).UTC() }
+
+// Hash identifies a value.
+type Hash [32]byte
+
+func (h Hash) String() string { return fmt.Sprintf("%X", h[:]) }
+
+// Value is what a level decides: the paper's (u, h).
+type Value interface {
+	Hash() Hash
+	Level() Level
+	Time() Time
+	// Parent is the eQC of the block that the value extends. It is nil at the
+	// first level.
+	Parent() *QC
+}
+
+// Block is a value and an eQC for it.
+type Block struct {
+	Value Value
+	QC    *QC
+}
+
+// Kind tells the three signed messages apart, in the order of their phases.
+type Kind uint8
+
+// The kinds of signed message.
+const (
+	Propose Kind = iota + 1
+	Preendorse
+	Endorse
+)
+
+func (k Kind) String() string {
+	switch k {
+	case Propose:
+		return "proposal"
+	case Preendorse:
+		return "preendorsement"
+	case Endorse:
+		return "endorsement"
+	}
+	return fmt.Sprintf("kind %d", uint8(k))
+}
+
+// Ballot is what a vote says. All who cast it sign the same bytes.
+type Ballot struct {
+	Kind  Kind
+	Level Level
+	Round Round
+	Value Hash
+}
+
+// At returns the level and round of the ballot.
+func (b Ballot) At() (Level, Round) { return b.Level, b.Round }
+
+// Vote is a preendorsement or an endorsement.
+type Vote struct {
+	Ballot
+	Voter     int // an index into the committee of the level
+	Signature []byte
+}
+
+// QC is a quorum certificate: a pQC of preendorsements or an eQC of
+// endorsements.
+type QC struct {
+	Ballot
+	Voters Bitset
+	// Signature stands for the signatures of all the voters, in whatever form
+	// the committee's Certify gave it.
+	Signature []byte
+}
+
+// RoundOf returns the round of a certificate, or 0 if it is nil.
+func RoundOf(qc *QC) Round {
+	if qc == nil {
+		return 0
+	}
+	return qc.Round
+}
+
+// Proposal offers a value in a round.
+type Proposal struct {
+	Round Round
+	Value Value
+	// PQC justifies a value from an earlier round. It is nil for a new value.
+	PQC       *QC
+	Signature []byte
+}
+
+// At returns the level and round of the proposal.
+func (p *Proposal) At() (Level, Round) { return p.Value.Level(), p.Round }
+
+// Signed is what a baker must find on its disk after a crash: the messages of
+// the last round in which it signed any, and its lock.
+type Signed struct {
+	Level          Level
+	Round          Round
+	Proposal       *Proposal
+	Preendorsement *Vote
+	Endorsement    *Vote
+	// Lock is the pQC on which the baker last endorsed at this level, and
+	// LockedValue is its value.
+	Lock        *QC
+	LockedValue Value
+}
+
+// Committee is the set of bakers of one level, known by their indexes.
+type Committee interface {
+	Size() int
+	Power(member int) int64
+	// Quorum is the least power that is more than two thirds of the whole.
+	Quorum() int64
+	Proposer(Round) int
+	// Certify joins verified votes for one ballot, in member order.
+	Certify([]*Vote) *QC
+}
+
+// Bitset is a set of members: member i is bit i%8 of byte i/8.
+type Bitset []byte
+
+// NewBitset returns an empty set for a committee of n members.
+func NewBitset(n int) Bitset { return make(Bitset, (n+7)/8) }
+
+// Add puts a member in the set.
+func (s Bitset) Add(member int) { s[member/8] |= 1 << (member % 8) }
+
+// Has reports whether a member is in the set.
+func (s Bitset) Has(member int) bool { return member/8 < len(s) && s[member/8]&(1<<(member%8)) != 0 }
+
+// Count returns the number of members in the set.
+func (s Bitset) Count() (n int) {
+	for _, b := range s {
+		n += bits.OnesCount8(b)
+	}
+	return n
+}
+
+// All yields the members in ascending order.
+func (s Bitset) All() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for i, b := range s {
+			for ; b != 0; b &= b - 1 {
+				if !yield(8*i + bits.TrailingZeros8(b)) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,56 @@
+// Package peer is the seam between a node and its network. Package p2p fills
+// it with real connections, and the simulator with fake ones.
+package peer
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+)
+
+// ID names a node: the first 20 bytes of the SHA-256 of its node key, as in
+// CometBFT. The transport has authenticated every ID that it reports.
+type ID [20]byte
+
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// Short is the form in which a node lists its links to its peers.
+func (id ID) Short() uint64 { return binary.BigEndian.Uint64(id[:]) }
+
+// Lane is one of the ordered streams of a link. A full or slow lane never
+// holds up another, so votes do not queue behind transactions or chains.
+type Lane uint8
+
+// The lanes of a link.
+const (
+	Consensus Lane = iota // proposals, votes, certificates and pulls
+	Bulk                  // whole values and chains
+	Txs                   // the mempool's traffic
+	Lanes                 // how many there are
+)
+
+// Hello is what a peer says of itself when a link opens. Nothing proves it.
+type Hello struct {
+	Moniker string
+	// Baker is the address of the key that the peer bakes with, or zero.
+	Baker [20]byte
+}
+
+// Network carries frames to peers.
+type Network interface {
+	// Send queues a frame and never blocks. It reports false if there is no
+	// link or the lane's queue is full. The frame must not change afterwards.
+	Send(to ID, lane Lane, frame []byte) bool
+	// Drop closes the link to a peer that broke the protocol, and keeps it
+	// away for a while. It never blocks, and never calls the Handler itself.
+	Drop(id ID, reason error)
+}
+
+// Handler is told what happens on the network. For one peer, Connected and
+// Disconnected alternate, and every Receive falls between them.
+type Handler interface {
+	Connected(id ID, hello Hello)
+	Disconnected(id ID)
+	// Receive takes ownership of a frame. It may block, which slows down that
+	// lane of that peer and nothing else.
+	Receive(from ID, lane Lane, frame []byte)
+}

@@ -1,0 +1,155 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"sync"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// retryPause slows Pebble's background work, which retries without rest,
+// between a failure and Close.
+const retryPause = 20 * time.Millisecond
+
+// A fuse remembers a disk's first failure.
+type fuse struct {
+	once  sync.Once
+	cause error
+	blown chan struct{}
+}
+
+func (f *fuse) blow(cause error) {
+	f.once.Do(func() {
+		f.cause = cause
+		close(f.blown)
+	})
+}
+
+func (f *fuse) err() error {
+	select {
+	case <-f.blown:
+		return f.cause
+	default:
+		return nil
+	}
+}
+
+// fusedFS keeps write errors from Pebble, which answers them with a panic, an
+// exit or endless retries. The first one blows the fuse instead, and from then
+// on every change is dropped, so the files stay as a crash at that moment would
+// have left them. Pebble believes that its writes succeed: whoever calls it
+// must look at the fuse afterwards.
+type fusedFS struct {
+	vfs.FS
+	fuse *fuse
+	dir  string
+}
+
+// change runs op unless the fuse has blown, and reports whether it succeeded.
+func (f *fusedFS) change(op func() error) bool {
+	if f.fuse.err() != nil {
+		return false
+	}
+	err := op()
+	if err != nil {
+		f.fuse.blow(fmt.Errorf("cannot write to %s: %w; free some space or repair the disk, then start again", f.dir, err))
+	}
+	return err == nil
+}
+
+func (f *fusedFS) openForWriting(open func() (vfs.File, error)) (vfs.File, error) {
+	var file vfs.File
+	var err error
+	if !f.change(func() error { file, err = open(); return err }) {
+		if file, err = vfs.NewMem().Create("dropped", vfs.WriteCategoryUnspecified); err != nil {
+			return nil, err
+		}
+	}
+	return &fusedFile{file, f}, nil
+}
+
+func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
+	return f.openForWriting(func() (vfs.File, error) { return f.FS.Create(name, c) })
+}
+
+func (f *fusedFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.File, error) {
+	return f.openForWriting(func() (vfs.File, error) { return f.FS.ReuseForWrite(from, to, c) })
+}
+
+func (f *fusedFS) OpenDir(name string) (vfs.File, error) {
+	dir, err := f.FS.OpenDir(name)
+	if err != nil {
+		return nil, err
+	}
+	return &fusedFile{dir, f}, nil
+}
+
+// Open refuses after a failure, when a file may lack what Pebble wrote to it.
+func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
+	if err := f.fuse.err(); err != nil {
+		time.Sleep(retryPause)
+		return nil, err
+	}
+	return f.FS.Open(name, opts...)
+}
+
+func (f *fusedFS) Rename(from, to string) error {
+	f.change(func() error { return f.FS.Rename(from, to) })
+	return nil
+}
+
+func (f *fusedFS) Remove(name string) error {
+	f.change(func() error {
+		if err := f.FS.Remove(name); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		return nil
+	})
+	return nil
+}
+
+func (f *fusedFS) Lock(name string) (io.Closer, error) {
+	lock, err := f.FS.Lock(name)
+	// A path error is about the lock's file, and any other about the lock.
+	if _, aboutFile := errors.AsType[*fs.PathError](err); err != nil && !aboutFile {
+		return nil, fmt.Errorf("it is %w; stop that one first", ErrInUse)
+	}
+	return lock, err
+}
+
+func (f *fusedFS) Unwrap() vfs.FS { return f.FS }
+
+type fusedFile struct {
+	vfs.File
+	fs *fusedFS
+}
+
+func (f *fusedFile) Write(p []byte) (int, error) {
+	f.fs.change(func() error { _, err := f.File.Write(p); return err })
+	return len(p), nil
+}
+
+func (f *fusedFile) Sync() error {
+	f.fs.change(f.File.Sync)
+	return nil
+}
+
+func (f *fusedFile) SyncData() error {
+	f.fs.change(f.File.SyncData)
+	return nil
+}
+
+func (f *fusedFile) SyncTo(length int64) (full bool, _ error) {
+	f.fs.change(func() (err error) { full, err = f.File.SyncTo(length); return err })
+	return full, nil
+}
+
+func (f *fusedFile) Close() error {
+	err := f.File.Close()
+	f.fs.change(func() error { return err })
+	return nil
+}

@@ -1,0 +1,222 @@
+package disk
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+type pebbleDisk struct {
+	db   *pebble.DB
+	dir  string
+	fuse fuse
+
+	committing sync.Mutex    // one commit at a time, so that a failure stops the next
+	flushed    atomic.Bool   // a table was added since awaitCompaction last looked
+	compacted  chan struct{} // a compaction has ended
+
+	mu     sync.Mutex
+	closed bool
+	users  sync.WaitGroup // calls in progress, which Close waits for
+}
+
+// OpenPebble opens the disk in dir, or makes one there. Once a write has
+// failed, every call returns that failure, and the files stay as they were.
+func OpenPebble(dir string, opts Options) (Disk, error) {
+	d := &pebbleDisk{dir: dir, fuse: fuse{blown: make(chan struct{})}, compacted: make(chan struct{}, 1)}
+	log := pebbleLogger{cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).With("dir", dir), d}
+	o := opts.Profile.pebbleOptions()
+	o.FS = &fusedFS{FS: cmp.Or(opts.FS, vfs.Default), fuse: &d.fuse, dir: dir}
+	o.Logger = log
+	o.EventListener = &pebble.EventListener{
+		BackgroundError: func(err error) {
+			if !errors.Is(err, pebble.ErrCancelledCompaction) {
+				d.fuse.blow(d.explain(err))
+			}
+		},
+		// The read that met the damage returns it.
+		DataCorruption: func(info pebble.DataCorruptionInfo) { log.Errorf("%s", info) },
+		FlushEnd:       func(pebble.FlushInfo) { d.flushed.Store(true) },
+		CompactionEnd: func(pebble.CompactionInfo) {
+			select {
+			case d.compacted <- struct{}{}:
+			default:
+			}
+		},
+	}
+	db, err := pebble.Open(dir, o)
+	if failure := d.fuse.err(); failure != nil {
+		if err == nil {
+			_ = db.Close() // the failure says more
+		}
+		return nil, failure
+	}
+	if err != nil {
+		return nil, d.explain(err)
+	}
+	d.db = db
+	return d, nil
+}
+
+// explain turns an error of Pebble's into one of ours.
+func (d *pebbleDisk) explain(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case pebble.IsCorruptionError(err):
+		return fmt.Errorf("%s: %w (%s); restore it from a backup, or remove it and catch up from peers", d.dir, ErrDamaged, err.Error())
+	default:
+		return fmt.Errorf("cannot use %s: %w", d.dir, err)
+	}
+}
+
+// enter admits a call, which must end with d.users.Done.
+func (d *pebbleDisk) enter() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed {
+		return ErrClosed
+	}
+	if err := d.fuse.err(); err != nil {
+		return err
+	}
+	d.users.Add(1)
+	return nil
+}
+
+func (d *pebbleDisk) Get(key []byte) ([]byte, error) {
+	if err := d.enter(); err != nil {
+		return nil, err
+	}
+	defer d.users.Done()
+	value, closer, err := d.db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, ErrNotFound
+	}
+	if err != nil {
+		return nil, d.explain(err)
+	}
+	value = append([]byte{}, value...)
+	return value, d.explain(closer.Close())
+}
+
+func (d *pebbleDisk) Scan(from, to []byte, reverse bool, visit func(key, value []byte) bool) (err error) {
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.users.Done()
+	if to != nil && bytes.Compare(from, to) >= 0 {
+		return nil
+	}
+	it, err := d.db.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
+	if err != nil {
+		return d.explain(err)
+	}
+	defer func() { err = d.explain(cmp.Or(err, it.Close())) }()
+	first, next := it.First, it.Next
+	if reverse {
+		first, next = it.Last, it.Prev
+	}
+	for ok := first(); ok; ok = next() {
+		value, err := it.ValueAndErr()
+		if err != nil || !visit(it.Key(), value) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *pebbleDisk) NewBatch() Batch { return &pebbleBatch{disk: d} }
+
+func (d *pebbleDisk) Close() error {
+	d.mu.Lock()
+	closed := d.closed
+	d.closed = true
+	d.mu.Unlock()
+	if closed {
+		return nil
+	}
+	d.users.Wait()
+	err := d.db.Close()
+	return cmp.Or(d.fuse.err(), d.explain(err))
+}
+
+// awaitCompaction holds a writer back while compaction is too far behind.
+func (d *pebbleDisk) awaitCompaction() error {
+	if d.flushed.Swap(false) {
+		for d.fuse.err() == nil && d.db.Metrics().Levels[0].Sublevels >= maxSublevels {
+			select {
+			case <-d.compacted:
+			case <-d.fuse.blown:
+			}
+		}
+	}
+	return d.fuse.err()
+}
+
+// pebbleBatch ignores the errors of Pebble's Set and Delete, which only an
+// indexed batch can return.
+type pebbleBatch struct {
+	disk  *pebbleDisk
+	batch *pebble.Batch // from Pebble's pool, nil while empty
+}
+
+func (b *pebbleBatch) open() *pebble.Batch {
+	if b.batch == nil {
+		b.batch = b.disk.db.NewBatch()
+	}
+	return b.batch
+}
+
+func (b *pebbleBatch) Set(key, value []byte) { _ = b.open().Set(key, value, nil) }
+func (b *pebbleBatch) Delete(key []byte)     { _ = b.open().Delete(key, nil) }
+
+func (b *pebbleBatch) DeleteRange(from, to []byte) {
+	if bytes.Compare(from, to) < 0 {
+		_ = b.open().DeleteRange(from, to, nil)
+	}
+}
+
+func (b *pebbleBatch) Commit(sync bool) error {
+	d, batch := b.disk, b.open()
+	b.batch = nil
+	defer func() { _ = batch.Close() }()
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.users.Done()
+	d.committing.Lock()
+	defer d.committing.Unlock()
+	if err := d.awaitCompaction(); err != nil {
+		return err
+	}
+	mode := pebble.NoSync
+	if sync {
+		mode = pebble.Sync
+		if batch.Empty() {
+			_ = batch.LogData(nil, nil) // Pebble would skip an empty batch, and its sync
+		}
+	}
+	err := batch.Commit(mode)
+	return cmp.Or(d.fuse.err(), d.explain(err))
+}
+
+type pebbleLogger struct {
+	log  *slog.Logger
+	disk *pebbleDisk
+}
+
+func (l pebbleLogger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
+func (l pebbleLogger) Errorf(format string, args ...any) { l.Infof(format, args...) }
+
+// Fatalf can return because nothing that Pebble does next reaches the files.
+func (l pebbleLogger) Fatalf(format string, args ...any) {
+	l.disk.fuse.blow(l.disk.explain(fmt.Errorf(format, args...)))
+}

@@ -1,0 +1,33 @@
+package sig
+
+import (
+	"fmt"
+	"slices"
+)
+
+// checkSigners refuses a bitfield that is not a set of some of n members.
+func checkSigners(signers []byte, n int) error {
+	if want := (n + 7) / 8; len(signers) != want {
+		return fmt.Errorf("%w: %d bytes, want %d", ErrBitfieldLength, len(signers), want)
+	}
+	if n%8 != 0 && signers[n/8]>>(n%8) != 0 {
+		return fmt.Errorf("%w: a bit is set beyond its %d members", ErrUnknownSigner, n)
+	}
+	if !slices.ContainsFunc(signers, func(b byte) bool { return b != 0 }) {
+		return ErrNoSigners
+	}
+	return nil
+}
+
+// checkShares refuses to aggregate nothing, or a stranger to n members.
+func checkShares(aggregate []byte, shares []Share, n int) error {
+	if aggregate == nil && len(shares) == 0 {
+		return ErrNoSigners
+	}
+	for _, s := range shares {
+		if s.Signer < 0 || s.Signer >= n {
+			return fmt.Errorf("%w: index %d of %d members", ErrUnknownSigner, s.Signer, n)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,176 @@
+package mempool
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+)
+
+// Why a pool refuses a transaction. Clients of CometBFT match the first three
+// by their text.
+var (
+	ErrInCache    = errors.New("tx already exists in cache")
+	ErrFull       = errors.New("mempool is full")
+	ErrTooLarge   = errors.New("tx too large")
+	ErrTooMuchGas = errors.New("tx wants too much gas")
+)
+
+// errBehind refuses what a peer sent at a level that the cache does not reach.
+var errBehind = errors.New("the sender is too far behind")
+
+// The marks of a pool, in eighths of its bounds.
+const (
+	clientMark = 6 // clients are refused above it, so gossip flows under overload
+	resumeMark = 7 // a peer that was refused may go on below it
+	peerMark   = 8
+)
+
+// admitChunk is how many transactions one caller admits before others get a turn.
+const admitChunk = 128
+
+// Receipt is the answer to one submitted transaction. It was accepted if Err is
+// nil and Check has code 0.
+type Receipt struct {
+	Hash consensus.Hash
+	// Check is the application's answer, if it gave one.
+	Check *abci.ResponseCheckTx
+	Err   error
+}
+
+// sender says where a run of transactions comes from. It is nil for a client.
+type sender struct {
+	peer   uint64 // its short ID
+	level  consensus.Level
+	origin uint64 // the short ID of the node that took them from a client
+}
+
+// Submit admits a client's transactions in order, fills one receipt for each,
+// and sends the accepted ones to every peer. It keeps their slices. Once the
+// pool is full or the application fails, the rest are refused alike, so that
+// none overtakes an earlier one.
+func (p *Pool) Submit(ctx context.Context, txs [][]byte, receipts []Receipt) {
+	for i, tx := range txs {
+		receipts[i] = Receipt{Hash: sha256.Sum256(tx)}
+	}
+	var halt error
+	added := false
+	for len(txs) > 0 && halt == nil {
+		n := min(len(txs), admitChunk)
+		requests := make([]abci.RequestCheckTx, n)
+		p.admitting.Lock()
+		for i := 0; i < n && halt == nil; i++ {
+			requests[i].Tx = txs[0]
+			halt = p.admit(ctx, &requests[i], &receipts[0], nil)
+			added = added || receipts[0].accepted()
+			txs, receipts = txs[1:], receipts[1:]
+		}
+		p.admitting.Unlock()
+	}
+	for i := range txs {
+		receipts[i].Err = halt
+	}
+	if added {
+		p.mu.Lock()
+		p.spread()
+		p.mu.Unlock()
+		p.wake()
+	}
+}
+
+func (r *Receipt) accepted() bool { return r.Err == nil && r.Check.IsOK() }
+
+// admit checks one transaction, queues it if it passes, and completes its
+// receipt. It returns an error if the transaction might pass later, in which
+// case those behind it must wait. The caller holds admitting.
+func (p *Pool) admit(ctx context.Context, request *abci.RequestCheckTx, r *Receipt, from *sender) (halt error) {
+	if request.Tx == nil {
+		request.Tx = []byte{} // nil means absent, to the queue and to Lookup
+	}
+	tx := request.Tx
+	p.gate.RLock()
+	defer p.gate.RUnlock()
+
+	p.mu.Lock()
+	if r.Err = p.screen(tx, &r.Hash); r.Err == nil {
+		halt = p.canTake(len(tx), from)
+		r.Err = halt
+	}
+	p.mu.Unlock()
+	if r.Err != nil {
+		return halt
+	}
+
+	check, err := p.app.CheckTx(ctx, request)
+	if err != nil {
+		r.Err = fmt.Errorf("the application could not check the transaction: %w", err)
+		return r.Err
+	}
+	if r.Check = check; check.IsErr() {
+		return nil
+	}
+
+	gas := max(check.GasWanted, 0)
+	p.mu.Lock()
+	if r.Err = p.fitsBlock(tx, gas); r.Err == nil {
+		p.pending.push(tx, &r.Hash, gas, from)
+	}
+	p.mu.Unlock()
+	return nil
+}
+
+// screen makes the checks that need no application and that waiting cannot cure.
+func (p *Pool) screen(tx []byte, hash *consensus.Hash) error {
+	if limit := min(int64(p.cfg.MaxTxBytes), p.cfg.MaxBytes); int64(len(tx)) > limit {
+		return fmt.Errorf("%w: it has %d bytes, and this node takes at most %d", ErrTooLarge, len(tx), limit)
+	}
+	if p.pending.has(hash) || p.committed.has(hash) {
+		return ErrInCache
+	}
+	return p.fitsBlock(tx, 0)
+}
+
+func (p *Pool) fitsBlock(tx []byte, gas int64) error {
+	if size := sizeInBlock(tx); size > p.blockBytes {
+		return fmt.Errorf("%w: it takes %d bytes of a block, which has room for %d", ErrTooLarge, size, p.blockBytes)
+	}
+	if gas > p.blockGas {
+		return fmt.Errorf("%w: it wants %d, and a block allows %d", ErrTooMuchGas, gas, p.blockGas)
+	}
+	return nil
+}
+
+// canTake makes the checks that waiting can cure.
+func (p *Pool) canTake(size int, from *sender) error {
+	mark := int64(clientMark)
+	if from != nil {
+		if from.level < p.committed.floor {
+			return errBehind
+		}
+		mark = peerMark
+	}
+	if p.hasRoom(size, mark) {
+		return nil
+	}
+	txs, bytes := p.Size()
+	maxTxs, maxBytes := p.boundsAt(mark)
+	return fmt.Errorf("%w: number of txs %d (max: %d), total txs bytes %d (max: %d); try again after the next block",
+		ErrFull, txs, maxTxs, bytes, maxBytes)
+}
+
+// hasRoom reports whether one more transaction stays within a mark. An empty
+// pool has room for any that screen lets through.
+func (p *Pool) hasRoom(size int, mark int64) bool {
+	txs, bytes := p.Size()
+	maxTxs, maxBytes := p.boundsAt(mark)
+	return txs == 0 || int64(txs) < maxTxs && bytes+int64(size) <= maxBytes
+}
+
+func (p *Pool) boundsAt(mark int64) (txs, bytes int64) {
+	share := func(bound int64) int64 { return bound/8*mark + bound%8*mark/8 }
+	return share(int64(p.cfg.MaxTxs)), share(p.cfg.MaxBytes)
+}

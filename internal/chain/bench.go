@@ -1,0 +1,98 @@
+package chain
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+)
+
+// Benched is a member that missed its turn, and so proposes last for a while.
+type Benched struct {
+	Address sig.Address
+	Until   consensus.Time // in the time of values
+}
+
+// Bench lists the benched members, the longest benched first. It never changes.
+type Bench []Benched
+
+func (p Protocol) benchTime(members int) time.Duration {
+	switch {
+	case p.BenchTime != AutoBench:
+		return p.BenchTime
+	case p.Pace == PaceClock:
+		return 0
+	}
+	rounds := time.Duration(16 * members)
+	return rounds * min(p.FirstRound, math.MaxInt64/rounds)
+}
+
+// without returns the bench less the members for which leaves holds.
+func (b Bench) without(leaves func(Benched) bool) Bench {
+	if !slices.ContainsFunc(b, leaves) {
+		return b
+	}
+	return slices.DeleteFunc(slices.Clone(b), leaves)
+}
+
+// with benches members. Those that were benched already go first, and so will
+// leave first: the others are the ones that have just cost a round.
+func (b Bench) with(members []sig.Address, until consensus.Time) Bench {
+	fresh := make(map[sig.Address]bool, len(members))
+	for _, address := range members {
+		fresh[address] = true
+	}
+	var others, last Bench
+	for _, entry := range b {
+		if !fresh[entry.Address] {
+			others = append(others, entry)
+			continue
+		}
+		fresh[entry.Address] = false
+		last = append(last, Benched{entry.Address, until})
+	}
+	for _, address := range slices.Backward(members) {
+		if fresh[address] {
+			last = append(last, Benched{address, until})
+		}
+	}
+	return append(others, last...)
+}
+
+// within lets members go until less than a third of c's power is benched.
+func (b Bench) within(c *Committee) Bench {
+	power := func(entry Benched) int64 {
+		if member := c.Index(entry.Address); member >= 0 {
+			return c.Power(member)
+		}
+		return 0
+	}
+	// A member too heavy to be benched must not push the others out.
+	b = b.without(func(entry Benched) bool { return 3*power(entry) >= c.Total() })
+	var benched int64
+	for i, entry := range slices.Backward(b) {
+		if benched += power(entry); 3*benched >= c.Total() {
+			return b[i+1:]
+		}
+	}
+	return b
+}
+
+// benchAfter returns the bench once v is decided, in a level begun at start.
+// It rules two levels later, in the committee ruling.
+func (s *State) benchAfter(v *Value, start consensus.Time, ruling *Committee) Bench {
+	bench := s.Benches[1].without(func(entry Benched) bool { return entry.Until <= v.Time() })
+	committee := s.Committee(v.Level())
+	duration := s.Genesis.Protocol.benchTime(committee.Size())
+	if duration > 0 && s.Genesis.Synchronizer().Durations().RoundAt(start, v.Time()) > 1 {
+		order := newBaseOrder(committee, s.Genesis.ChainID, v.Level())
+		var skipped []sig.Address
+		for i := 0; i < committee.Size() && committee.members[order.at(i)].Address != v.Author(); i++ {
+			skipped = append(skipped, committee.members[order.at(i)].Address)
+		}
+		bench = bench.with(skipped, v.Time().Add(duration))
+	}
+	return bench.within(ruling)
+}

@@ -1,0 +1,205 @@
+package chain
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	cmttypes "github.com/cometbft/cometbft/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+)
+
+// The choices of Protocol.Pace and Protocol.Votes.
+const (
+	PaceFast       = "fast"
+	PaceClock      = "clock"
+	VotesBroadcast = "broadcast"
+	VotesCollector = "collector"
+)
+
+// AutoBench, as Protocol.BenchTime, stands for 16·n·Δ(1) in the fast pace, and
+// for no benching in the clock pace.
+const AutoBench time.Duration = -1
+
+// maxCommitteeDelay bounds how many committees a node holds ahead of time.
+const maxCommitteeDelay = 1000
+
+// Protocol holds the parameters that CometBFT's genesis has no place for.
+type Protocol struct {
+	Pace           string
+	FirstRound     time.Duration
+	RoundKnee      time.Duration
+	RoundStep      time.Duration
+	CommitteeDelay int
+	Seats          int
+	BenchTime      time.Duration
+	Votes          string
+	Keys           string
+}
+
+// DefaultProtocol returns the parameters of a genesis that names none.
+func DefaultProtocol() Protocol {
+	return Protocol{
+		Pace:           PaceFast,
+		FirstRound:     time.Second,
+		RoundKnee:      10 * time.Second,
+		RoundStep:      time.Millisecond,
+		CommitteeDelay: 1,
+		BenchTime:      AutoBench,
+		Votes:          VotesBroadcast,
+		Keys:           sig.NameEd25519,
+	}
+}
+
+// Validate names the first parameter that is out of range.
+func (p Protocol) Validate() error {
+	switch {
+	case p.Pace != PaceFast && p.Pace != PaceClock:
+		return fmt.Errorf("pace is %q: use %q or %q", p.Pace, PaceFast, PaceClock)
+	case p.Votes != VotesBroadcast && p.Votes != VotesCollector:
+		return fmt.Errorf("votes is %q: use %q or %q", p.Votes, VotesBroadcast, VotesCollector)
+	case p.Votes == VotesCollector && p.Pace != PaceFast:
+		return fmt.Errorf("votes = %q needs pace = %q", VotesCollector, PaceFast)
+	case p.Keys != sig.NameEd25519 && p.Keys != sig.NameBLS:
+		return fmt.Errorf("keys is %q: use %q or %q", p.Keys, sig.NameEd25519, sig.NameBLS)
+	case p.FirstRound < time.Millisecond:
+		return fmt.Errorf("first_round is %v: it must be at least 1ms", p.FirstRound)
+	case p.RoundKnee < 0:
+		return fmt.Errorf("round_knee is %v: it must not be negative", p.RoundKnee)
+	case p.RoundStep <= 0:
+		return fmt.Errorf("round_step is %v: it must be above 0", p.RoundStep)
+	case p.CommitteeDelay < 1 || p.CommitteeDelay > maxCommitteeDelay:
+		return fmt.Errorf("committee_delay is %d: it must be from 1 to %d", p.CommitteeDelay, maxCommitteeDelay)
+	case p.Seats < 0 || p.Seats > MaxMembers:
+		return fmt.Errorf("seats is %d: it must be from 0 to %d", p.Seats, MaxMembers)
+	case p.BenchTime < 0 && p.BenchTime != AutoBench:
+		return fmt.Errorf("bench_time is %v: it must not be negative", p.BenchTime)
+	}
+	_, err := consensus.NewDurations(p.FirstRound, p.RoundKnee, p.RoundStep)
+	return err
+}
+
+// Genesis is all that the nodes of a chain agree on beforehand. Fill in the
+// exported fields, call Complete, and change nothing afterwards.
+type Genesis struct {
+	ChainID    string
+	Time       time.Time
+	FirstLevel consensus.Level
+	Params     cmttypes.ConsensusParams
+	// Stake is the first stake table. It is nil if the application is to give it.
+	Stake    *Committee
+	AppHash  []byte
+	AppState json.RawMessage
+	Protocol Protocol
+	// Scheme implements Protocol.Keys.
+	Scheme sig.Scheme
+
+	hash         consensus.Hash
+	synchronizer consensus.Synchronizer
+}
+
+// DefaultParams returns the consensus parameters of a new chain.
+func DefaultParams(keys string) cmttypes.ConsensusParams {
+	params := *cmttypes.DefaultConsensusParams()
+	params.Block.MaxBytes = 8 << 20
+	params.Validator.PubKeyTypes = []string{KeyType(keys)}
+	return params
+}
+
+// Complete checks the genesis and works out what follows from it.
+func (g *Genesis) Complete() error {
+	switch {
+	case g.ChainID == "" || len(g.ChainID) > cmttypes.MaxChainIDLen:
+		return fmt.Errorf("chain_id must have 1 to %d characters", cmttypes.MaxChainIDLen)
+	case g.FirstLevel < 1 || g.FirstLevel > maxLevel/2:
+		return fmt.Errorf("initial_height is %d: it must be from 1 to %d", g.FirstLevel, maxLevel/2)
+	case !timeInRange(g.Time):
+		return fmt.Errorf("genesis_time is %s: it must lie between the years 1970 and 2261", g.Time.Format(time.RFC3339))
+	case g.Scheme == nil || g.Scheme.Name() != g.Protocol.Keys:
+		return fmt.Errorf("no signature scheme for keys = %q", g.Protocol.Keys)
+	}
+	if err := g.Protocol.Validate(); err != nil {
+		return err
+	}
+	if err := CheckParams(g.Params, g.Protocol.Keys); err != nil {
+		return fmt.Errorf("consensus_params: %w", err)
+	}
+	durations, err := consensus.NewDurations(g.Protocol.FirstRound, g.Protocol.RoundKnee, g.Protocol.RoundStep)
+	if err != nil {
+		return err
+	}
+	g.synchronizer = consensus.FastPace(durations)
+	if g.Protocol.Pace == PaceClock {
+		g.synchronizer = consensus.ClockPace(durations)
+	}
+	g.hash, err = g.computeHash()
+	return err
+}
+
+// Hash identifies the genesis by its meaning, however its file is laid out.
+func (g *Genesis) Hash() consensus.Hash { return g.hash }
+
+// Synchronizer returns the synchronizer of the chain's pace.
+func (g *Genesis) Synchronizer() consensus.Synchronizer { return g.synchronizer }
+
+// computeHash lists its fields one by one, because stores and peers hold the
+// result: a field added to a struct must not change it.
+func (g *Genesis) computeHash() (consensus.Hash, error) {
+	appState, err := canonicalJSON(g.AppState)
+	if err != nil {
+		return consensus.Hash{}, fmt.Errorf("app_state: %w", err)
+	}
+	params := g.Params.ToProto()
+	encodedParams, err := params.Marshal()
+	if err != nil {
+		return consensus.Hash{}, err
+	}
+	var stake consensus.Hash
+	if g.Stake != nil {
+		stake = g.Stake.Hash()
+	}
+	p := g.Protocol
+	return sha256.Sum256(fmt.Appendf(nil, "tenderbake genesis %q %d %d %x %x %x %x %s %d %d %d %d %d %d %s %s",
+		g.ChainID, g.Time.UnixNano(), g.FirstLevel, encodedParams, stake[:], g.AppHash, sha256.Sum256(appState),
+		p.Pace, p.FirstRound, p.RoundKnee, p.RoundStep, p.CommitteeDelay, p.Seats, p.BenchTime, p.Votes, p.Keys)), nil
+}
+
+// canonicalJSON sorts keys, drops spacing and quotes every number.
+func canonicalJSON(raw json.RawMessage) ([]byte, error) {
+	if len(raw) == 0 {
+		return []byte("null"), nil
+	}
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.UseNumber()
+	var tree any
+	if err := decoder.Decode(&tree); err != nil {
+		return nil, err
+	}
+	if decoder.More() {
+		return nil, errors.New("text after the end of the value")
+	}
+	return json.Marshal(quoteNumbers(tree))
+}
+
+func quoteNumbers(node any) any {
+	switch node := node.(type) {
+	case json.Number:
+		return string(node)
+	case []any:
+		for i := range node {
+			node[i] = quoteNumbers(node[i])
+		}
+	case map[string]any:
+		for key := range node {
+			node[key] = quoteNumbers(node[key])
+		}
+	}
+	return node
+}
+
+func timeInRange(t time.Time) bool { return t.Unix() >= 0 && t.Year() < 2262 }

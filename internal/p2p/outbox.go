@@ -1,0 +1,158 @@
+package p2p
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"io"
+	"sync"
+	"sync/atomic"
+)
+
+const (
+	// headerSize is that of the big-endian length before each frame.
+	headerSize = 4
+	// frameOverhead is what a queue spends on a frame beside its bytes.
+	frameOverhead = 32
+)
+
+func appendHeader(to, frame []byte) []byte {
+	return binary.BigEndian.AppendUint32(to, uint32(len(frame))) //nolint:gosec // frame limits are below 2^31
+}
+
+// outbox is the queue of one lane to one peer.
+type outbox struct {
+	limit   int
+	shared  *budget // nil for a configured peer
+	traffic *traffic
+	ready   chan struct{}
+	moved   atomic.Bool // something was written since the last tick
+
+	mu       sync.Mutex
+	frames   [][]byte
+	queued   int // the cost of frames, and of those being written
+	borrowed int // how much of that was taken from shared
+	finished bool
+	stalled  int // ticks
+}
+
+// push queues a frame, unless the queue is full. An empty queue takes a frame
+// of any size, provided that a stranger's finds some shared budget left.
+func (o *outbox) push(frame []byte) bool {
+	cost := len(frame) + frameOverhead
+	o.mu.Lock()
+	ok := !o.finished && (o.queued == 0 || o.queued+cost <= o.limit) && o.borrow(o.queued+cost)
+	if ok {
+		o.queued += cost
+		o.frames = append(o.frames, frame)
+	}
+	o.mu.Unlock()
+	if ok {
+		signal(o.ready)
+	} else {
+		o.traffic.refused.Add(1)
+	}
+	return ok
+}
+
+// borrow takes or returns shared budget to suit a queue of the given cost.
+func (o *outbox) borrow(queued int) bool {
+	if o.shared == nil {
+		return true
+	}
+	need := max(queued-allowance, 0)
+	if need > o.borrowed && !o.shared.take(need-o.borrowed) {
+		return false
+	}
+	if need < o.borrowed {
+		o.shared.give(o.borrowed - need)
+	}
+	o.borrowed = need
+	return true
+}
+
+// finish refuses further frames, and has pump end the stream after the rest.
+func (o *outbox) finish() {
+	o.mu.Lock()
+	o.finished = true
+	o.mu.Unlock()
+	signal(o.ready)
+}
+
+// discard empties the queue for good, once pump is not running.
+func (o *outbox) discard() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.finished, o.frames, o.queued = true, nil, 0
+	o.borrow(0)
+}
+
+// tick returns for how many ticks the queue has held shared budget and not moved.
+func (o *outbox) tick() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.stalled++; o.moved.Swap(false) || o.borrowed == 0 {
+		o.stalled = 0
+	}
+	return o.stalled
+}
+
+type halfCloser interface {
+	io.Writer
+	CloseWrite() error
+}
+
+// pump writes frames as they come, all that are waiting at once.
+func (o *outbox) pump(ctx context.Context, stream halfCloser) error {
+	var batch [][]byte
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-o.ready:
+		}
+		o.mu.Lock()
+		batch, o.frames = o.frames, batch[:0]
+		finished := o.finished
+		o.mu.Unlock()
+		if err := o.write(stream, batch); err != nil {
+			return err
+		}
+		if finished {
+			return stream.CloseWrite()
+		}
+	}
+}
+
+// writers are pooled so that an idle lane holds no buffer.
+var writers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, segmentSize-segmentHeader) }}
+
+func (o *outbox) write(stream io.Writer, batch [][]byte) error {
+	w, _ := writers.Get().(*bufio.Writer)
+	w.Reset(stream)
+	defer func() {
+		w.Reset(nil)
+		writers.Put(w)
+	}()
+	for i, frame := range batch {
+		size := uint64(len(frame))
+		_, err := w.Write(appendHeader(w.AvailableBuffer(), frame))
+		for rest := frame; len(rest) > 0 && err == nil; {
+			n := min(len(rest), 8*w.Size()) // in pieces, to show progress
+			_, err = w.Write(rest[:n])
+			rest = rest[n:]
+			o.moved.Store(true)
+		}
+		if err != nil {
+			return err
+		}
+		batch[i] = nil
+		o.traffic.framesOut.Add(1)
+		o.traffic.bytesOut.Add(size)
+		o.mu.Lock()
+		o.queued -= len(frame) + frameOverhead
+		o.borrow(o.queued)
+		o.mu.Unlock()
+	}
+	return w.Flush()
+}

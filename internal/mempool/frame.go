@@ -37,19 +37,23 @@ func (c *encoder) encode(s stretch, picked []*entry) []byte {
 	if c.frame != nil && s == c.stretch && slices.Equal(picked, c.picked) {
 		return c.frame
 	}
+	c.forget()
 	c.packed = c.packed[:0]
 	var last *origin
 	for _, e := range picked {
 		c.packed = appendTx(c.packed, e, e.origin != last)
 		last = e.origin
 	}
-	c.stretch, c.picked = s, append(c.picked[:0], picked...)
+	c.stretch, c.picked = s, append(c.picked, picked...)
 	c.frame = encodeBatch(s, c.packed)
 	return c.frame
 }
 
 // forget must be called before the queue changes under the entries last picked.
-func (c *encoder) forget() { c.frame = nil }
+func (c *encoder) forget() {
+	clear(c.picked)
+	c.picked, c.frame = c.picked[:0], nil
+}
 
 func appendTx(packed []byte, e *entry, withOrigin bool) []byte {
 	header := uint64(len(e.tx)) << 1

@@ -95,6 +95,7 @@ func (p *Pool) nextBatch(l *link) []byte {
 		return nil
 	}
 	frame := p.encoder.encode(stretch{s.run, s.sent, s.cursor, p.level}, picked)
+	clear(picked) // or they would pin the queue's old memory when it grows
 	s.sent = s.cursor
 	return frame
 }

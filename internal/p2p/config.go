@@ -54,9 +54,11 @@ type Limits struct {
 	Outbound int
 
 	// Tests shorten these.
-	tick        time.Duration // paces heartbeats and discovery
-	patience    time.Duration // for a handshake, and for a stranger's frame to get going
-	strangerBan time.Duration
+	tick          time.Duration // paces heartbeats and discovery
+	patience      time.Duration // for a handshake
+	frameGrace    time.Duration // for a stranger's frame to get going
+	shutdownGrace time.Duration // for queued frames to leave at shutdown
+	strangerBan   time.Duration
 }
 
 // DefaultLimits returns the limits that zero fields stand for.
@@ -64,12 +66,14 @@ func DefaultLimits() Limits { return Limits{}.withDefaults() }
 
 func (l Limits) withDefaults() Limits {
 	return Limits{
-		Inbound:     cmp.Or(l.Inbound, 64),
-		PerIP:       cmp.Or(l.PerIP, 8),
-		Outbound:    cmp.Or(l.Outbound, 10),
-		tick:        cmp.Or(l.tick, time.Second),
-		patience:    cmp.Or(l.patience, 10*time.Second),
-		strangerBan: cmp.Or(l.strangerBan, time.Minute),
+		Inbound:       cmp.Or(l.Inbound, 64),
+		PerIP:         cmp.Or(l.PerIP, 8),
+		Outbound:      cmp.Or(l.Outbound, 10),
+		tick:          cmp.Or(l.tick, time.Second),
+		patience:      cmp.Or(l.patience, 10*time.Second),
+		frameGrace:    cmp.Or(l.frameGrace, 5*time.Second),
+		shutdownGrace: cmp.Or(l.shutdownGrace, 500*time.Millisecond),
+		strangerBan:   cmp.Or(l.strangerBan, time.Minute),
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -17,8 +16,10 @@ const (
 	// maxDials is how many learnt addresses are dialled at once.
 	maxDials = 8
 	// maxAskGap is the most ticks between two questions. The gap doubles from 1,
-	// and starts again when a link is lost or other bakers are wanted.
+	// and starts again when links come or go, or more wanted bakers are missing.
 	maxAskGap = 32
+	// askedAtOnce is how many peers, picked at random, get each question.
+	askedAtOnce = 3
 )
 
 var errSurplus = errors.New("this node has enough better links")
@@ -174,7 +175,7 @@ func (d *discovery) dial(ctx context.Context, e *entry) {
 	})
 }
 
-// ask puts a question to one peer, if it is time.
+// ask puts a question to a few peers, if it is time.
 func (d *discovery) ask() {
 	links := d.host.liveLinks()
 	linked := bakerSet{d.host.cfg.Hello.Baker: true}
@@ -187,7 +188,7 @@ func (d *discovery) ask() {
 			missing = append(missing, baker[:]...)
 		}
 	}
-	if len(links) < d.lastLinks || len(missing) > d.lastMissing {
+	if len(links) != d.lastLinks || len(missing) > d.lastMissing {
 		d.askGap = 1
 	}
 	d.lastLinks, d.lastMissing = len(links), len(missing)
@@ -195,7 +196,9 @@ func (d *discovery) ask() {
 		return
 	}
 	d.sinceAsk, d.askGap = 0, min(2*d.askGap, maxAskGap)
-	l := links[rand.N(len(links))] //nolint:gosec // any peer will do
-	l.asked.Store(true)
-	l.out[control].push(encode(&pb.Control{Ask: true, Bakers: missing}))
+	shuffle(links)
+	for _, l := range links[:min(len(links), askedAtOnce)] {
+		l.asked.Store(true)
+		l.out[control].push(encode(&pb.Control{Ask: true, Bakers: missing}))
+	}
 }

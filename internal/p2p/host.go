@@ -22,9 +22,6 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 )
 
-// shutdownGrace is how long queued frames have to leave when Run ends.
-const shutdownGrace = 500 * time.Millisecond
-
 // Host is a node's end of the network. Its methods are safe on any goroutine.
 type Host struct {
 	cfg         Config

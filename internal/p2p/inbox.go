@@ -21,7 +21,7 @@ const (
 	// larger frame grows fourfold each time that it has been filled.
 	firstAllocation = 4 * mib
 	// minStrangerRate is the bytes a second at which a stranger must send a frame,
-	// once our patience has run out, as others may be waiting for its memory.
+	// after a first grace, as others may be waiting for its memory.
 	minStrangerRate = 256 * kib
 )
 
@@ -99,7 +99,7 @@ func (in *inbox) readBody(size int) ([]byte, error) {
 	var start time.Time
 	timed := !in.link.Configured && size > in.reader.Buffered()
 	if timed {
-		start = time.Now().Add(in.link.host.cfg.Limits.patience)
+		start = time.Now().Add(in.link.host.cfg.Limits.frameGrace)
 		defer func() { _ = in.stream.SetReadDeadline(time.Time{}) }()
 	}
 	frame := make([]byte, min(size, firstAllocation))

@@ -83,7 +83,7 @@ func (l *link) run(running context.Context) {
 			for lane := range peer.Lanes {
 				l.out[lane].finish()
 			}
-			sleep(l.ctx, shutdownGrace)
+			sleep(l.ctx, h.cfg.Limits.shutdownGrace)
 			l.close(errShutdown)
 		}
 	})

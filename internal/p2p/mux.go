@@ -30,10 +30,9 @@ const (
 	// strangersWindowGrowth is how far all strangers' windows may grow together.
 	strangersWindowGrowth = 8 * mib
 
-	// yamux spends some 32 bytes on each unread segment, which its window does not
-	// count. A lane may hold freeSegments, and more only if they average that size.
-	segmentOverhead = 32
-	freeSegments    = 1024
+	// maxBacklog is how many unread segments a stranger's lane may hold before its
+	// connection waits. Each costs some 40 bytes that the window does not count.
+	maxBacklog = 4096
 	// emptySegmentRate bounds pings and window updates a second, which no lane sees.
 	emptySegmentRate = 10_000
 )
@@ -132,7 +131,7 @@ type segmentGuard struct {
 	body    int64  // bytes left of the current segment
 
 	mu      sync.Mutex
-	backlog [streams]struct{ segments, bytes int64 }
+	backlog [streams][]uint32 // what is unread of each segment, oldest first
 	drained chan struct{}
 }
 
@@ -172,7 +171,7 @@ func (g *segmentGuard) nextSegment() error {
 	}
 	if isData && length > 0 {
 		g.body = int64(length)
-		for !g.hold(id/2, g.body) && g.ctx.Err() == nil {
+		for !g.hold(id/2, length) && g.ctx.Err() == nil {
 			select {
 			case <-g.drained:
 			case <-g.ctx.Done():
@@ -186,19 +185,37 @@ func (g *segmentGuard) nextSegment() error {
 }
 
 // hold counts a segment into a lane's backlog, if there is room.
-func (g *segmentGuard) hold(lane uint32, size int64) bool {
+func (g *segmentGuard) hold(lane, size uint32) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	b := &g.backlog[lane]
-	if b.segments >= freeSegments+b.bytes/segmentOverhead {
+	if len(g.backlog[lane]) >= maxBacklog {
 		return false
 	}
-	b.segments++
-	b.bytes += size
+	g.backlog[lane] = append(g.backlog[lane], size)
 	return true
 }
 
-// guardedLane takes what is read from a stream out of its backlog.
+// consume takes n bytes out of a lane's backlog.
+func (g *segmentGuard) consume(lane peer.Lane, n int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	backlog := g.backlog[lane]
+	for n > 0 && len(backlog) > 0 {
+		if int64(backlog[0]) > int64(n) {
+			backlog[0] -= uint32(n) //nolint:gosec // less than backlog[0]
+			break
+		}
+		n -= int(backlog[0])
+		backlog = backlog[1:]
+	}
+	if len(backlog) == 0 {
+		backlog = g.backlog[lane][:0] // keeps the array
+	}
+	g.backlog[lane] = backlog
+	signal(g.drained)
+}
+
+// guardedLane tells the guard what is read from a stream.
 type guardedLane struct {
 	stream io.Reader
 	guard  *segmentGuard
@@ -206,12 +223,7 @@ type guardedLane struct {
 }
 
 func (r guardedLane) Read(p []byte) (int, error) {
-	n, err := r.stream.Read(p) // never more than one segment
-	r.guard.mu.Lock()
-	b := &r.guard.backlog[r.lane]
-	b.segments = max(b.segments-1, 0)
-	b.bytes -= int64(n)
-	r.guard.mu.Unlock()
-	signal(r.guard.drained)
+	n, err := r.stream.Read(p)
+	r.guard.consume(r.lane, n)
 	return n, err
 }

@@ -41,9 +41,13 @@ func (wanted bakerSet) rank(baker [20]byte) int {
 	return rankBaker
 }
 
+func shuffle[T any](items []T) {
+	rand.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+}
+
 // bestFirst orders by rank, and at random within one, so that nodes spread out.
 func bestFirst[T any](items []T, rank func(T) int) {
-	rand.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+	shuffle(items)
 	slices.SortStableFunc(items, func(a, b T) int { return cmp.Compare(rank(b), rank(a)) })
 }
 

@@ -18,7 +18,7 @@ var zip215 = &ed25519.Options{Verify: ed25519.VerifyOptionsZIP_215}
 
 // minEdBatch is the least number of signatures that verify faster together
 // than one by one. BenchmarkEd25519Crossover measures it.
-const minEdBatch = 4
+const minEdBatch = 3
 
 type edScheme struct{}
 

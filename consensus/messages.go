@@ -1,0 +1,214 @@
+package consensus
+
+// This file is the paper's section 6.3: which messages are kept, and what is
+// learnt from them.
+
+import "slices"
+
+// Missing is a certificate whose value the process lacks. The host fetches the
+// value from the peer, and hands it in as [Fetched].
+type Missing struct {
+	From Peer
+	QC   *QC
+}
+
+// Fetched is a value that was [Missing].
+type Fetched struct{ Value Value }
+
+// At returns the level of the value, which belongs to no round.
+func (f Fetched) At() (Level, Round) { return f.Value.Level(), 0 }
+
+// HandleConsensusMessage implements [SingleShot].
+func (t *Tenderbake) HandleConsensusMessage(from Peer, message Message) {
+	switch m := message.(type) {
+	case *Proposal, *Vote:
+		if from == Self {
+			t.publish(m)
+		}
+		t.store(from, m)
+	case *QC:
+		if s := t.slot(m.At()); s != nil {
+			s.tally(m.Kind).certify(from, m)
+		}
+		t.learn(from, m)
+	case Fetched:
+		t.gain(m.Value)
+	case Offer:
+		t.propose(m)
+	case Verdict:
+		if m.Proposal == t.current.proposal {
+			t.current.accepted = m.Accepted
+		}
+	}
+}
+
+// FilterMessages implements [SingleShot].
+func (t *Tenderbake) FilterMessages() { t.openSlots(t.p.Round()) }
+
+// openSlots drops every message but those of a round of this level, the round
+// after it, and the first round of the next level.
+func (t *Tenderbake) openSlots(round Round) {
+	keep := func(level Level, round Round) *slot {
+		if s := t.slot(level, round); s != nil {
+			return s
+		}
+		committee, _ := t.p.config.CommitteeAtLevel(level)
+		return &slot{level: level, round: round, committee: committee}
+	}
+	level := t.p.Level()
+	t.current, t.nextRound, t.nextLevel = keep(level, round), keep(level, round+1), keep(level+1, 1)
+	t.learnFrom(t.current)
+}
+
+func (t *Tenderbake) slots() [3]*slot { return [...]*slot{t.current, t.nextRound, t.nextLevel} }
+
+func (t *Tenderbake) slot(level Level, round Round) *slot {
+	for _, s := range t.slots() {
+		if s != nil && s.level == level && s.round == round {
+			return s
+		}
+	}
+	return nil
+}
+
+// Keeps reports whether messages of a level and round have a place. The host
+// need not verify any others.
+func (t *Tenderbake) Keeps(level Level, round Round) bool { return t.slot(level, round) != nil }
+
+// Proposal returns the proposal kept for a level and round, or nil.
+func (t *Tenderbake) Proposal(level Level, round Round) *Proposal {
+	if s := t.slot(level, round); s != nil {
+		return s.proposal
+	}
+	return nil
+}
+
+// Buffered counts the messages kept. It is at most 6n + 3.
+func (t *Tenderbake) Buffered() (count int) {
+	for _, s := range t.slots() {
+		count += s.size()
+	}
+	return count
+}
+
+// store keeps a proposal or a vote, if it has a place.
+func (t *Tenderbake) store(from Peer, message Message) {
+	s := t.slot(message.At())
+	if s == nil {
+		return
+	}
+	switch m := message.(type) {
+	case *Proposal:
+		if s.proposal == nil {
+			s.proposal, s.proposalFrom = m, from
+			t.learnFrom(s)
+		}
+	case *Vote:
+		tally := s.tally(m.Kind)
+		if first := tally.voteOf(m.Voter); first != nil {
+			if first.Value != m.Value {
+				t.p.Emit(Equivocated{first, m})
+			}
+		} else if tally.add(from, m, s.committee) {
+			t.p.Emit(Certified{tally.qc})
+			t.learn(from, tally.qc)
+		}
+	}
+}
+
+// learnFrom takes in the value and every certificate that a slot holds.
+func (t *Tenderbake) learnFrom(s *slot) {
+	if proposal := s.proposal; proposal != nil {
+		t.gain(proposal.Value)
+		t.p.SawHead(proposal.Value.Parent())
+		t.learn(s.proposalFrom, proposal.Value.Parent())
+		t.learn(s.proposalFrom, proposal.PQC)
+	}
+	t.learn(s.preendorsements.from, s.preendorsements.qc)
+	t.learn(s.endorsements.from, s.endorsements.qc)
+}
+
+// Needs reports whether a certificate would tell the process anything. The host
+// need not verify any others.
+func (t *Tenderbake) Needs(qc *QC) bool {
+	if s := t.slot(qc.At()); s == t.nextLevel {
+		return s.tally(qc.Kind).qc == nil
+	}
+	return t.improves(qc) || t.p.IsLowerHead(qc)
+}
+
+func (t *Tenderbake) improves(qc *QC) bool {
+	switch {
+	case qc == nil || qc.Level != t.p.Level():
+		return false
+	case qc.Kind == Endorse:
+		return t.decision.QC == nil || qc.Round < t.decision.QC.Round
+	}
+	return qc.Round > RoundOf(t.endorsable.QC)
+}
+
+// learn takes in a certificate of any round. If its value is not at hand, it is
+// set aside: one for each peer, so that no peer can crowd out another's.
+func (t *Tenderbake) learn(from Peer, qc *QC) {
+	if !t.improves(qc) {
+		return
+	}
+	if value := t.Value(qc.Value); value != nil {
+		t.adopt(Block{value, qc})
+		return
+	}
+	i := slices.IndexFunc(t.missing, func(m Missing) bool { return m.From == from })
+	if i < 0 {
+		t.missing = append(t.missing, Missing{from, qc})
+	} else if kept := t.missing[i].QC; kept.Kind < qc.Kind || kept.Kind == qc.Kind && kept.Round < qc.Round {
+		t.missing[i].QC = qc
+	}
+}
+
+// gain takes in a value, for the certificates that were waiting for it.
+func (t *Tenderbake) gain(value Value) {
+	for _, m := range slices.Clone(t.missing) {
+		if m.QC.Value == value.Hash() && t.improves(m.QC) {
+			t.adopt(Block{value, m.QC})
+		}
+	}
+}
+
+func (t *Tenderbake) adopt(certified Block) {
+	if certified.QC.Kind == Endorse {
+		t.decision = certified
+	} else {
+		t.updateEndorsable(certified)
+	}
+	t.missing = slices.DeleteFunc(t.missing, func(m Missing) bool { return !t.improves(m.QC) })
+}
+
+func (t *Tenderbake) updateEndorsable(certified Block) {
+	if t.improves(certified.QC) {
+		t.endorsable = certified
+	}
+}
+
+// Value returns the value with a given hash, if the process holds it, or nil.
+func (t *Tenderbake) Value(hash Hash) Value {
+	for _, v := range []Value{t.endorsable.Value, t.signed.LockedValue, t.decision.Value} {
+		if v != nil && v.Hash() == hash {
+			return v
+		}
+	}
+	for _, s := range t.slots() {
+		if s.proposal != nil && s.proposal.Value.Hash() == hash {
+			return s.proposal.Value
+		}
+	}
+	return nil
+}
+
+// Missing returns the certificates that wait for their values. The caller must
+// not change or keep the slice.
+func (t *Tenderbake) Missing() []Missing { return t.missing }
+
+// Forget drops what was kept for a peer that has left.
+func (t *Tenderbake) Forget(peer Peer) {
+	t.missing = slices.DeleteFunc(t.missing, func(m Missing) bool { return m.From == peer })
+}

@@ -1,0 +1,171 @@
+package consensus
+
+// This file is the paper's section 3.2: the generic loop over levels.
+
+import "time"
+
+// Config holds the parts that a process is made of.
+type Config struct {
+	Synchronizer Synchronizer
+	Algorithm    SingleShot
+	// CommitteeAtLevel returns the committee of the current level or the next,
+	// and the index in it of the process, or -1 for an observer.
+	CommitteeAtLevel func(Level) (committee Committee, self int)
+	// PullInterval is the paper's I.
+	PullInterval time.Duration
+}
+
+// Process decides one level after another. It is not safe for concurrent use.
+type Process struct {
+	config Config
+	now    Time
+
+	head      Head
+	lowest    *QC // of the eQCs seen for the head's value, the one of the lowest round
+	committee Committee
+	self      int
+	decided   bool
+
+	round      Round
+	phase      Phase
+	levelStart Time
+	phaseEnd   Time
+
+	alarm    Time
+	nextPull Time
+	actions  []Action
+}
+
+// RunDRC starts a process on the head of its chain.
+func RunDRC(config Config, now Time, head Head) *Process {
+	p := &Process{config: config, now: now, nextPull: now.Add(config.PullInterval)}
+	p.updateState(head)
+	p.handleEvents()
+	return p
+}
+
+// Tick tells the process the time. The host calls it at [Process.Deadline], and
+// may call it at any other time too.
+func (p *Process) Tick(now Time) {
+	p.now = now
+	// A clock that steps back must not put off the pull.
+	if next := now.Add(p.config.PullInterval); now >= p.nextPull || next < p.nextPull {
+		p.nextPull = next
+		p.onTimeoutPull()
+	}
+	p.handleEvents()
+}
+
+// NewMessage hands the process a message whose signatures have been verified.
+func (p *Process) NewMessage(now Time, from Peer, message Message) {
+	p.now = now
+	p.runConsensusInstance()
+	switch m := message.(type) {
+	case Status:
+		p.answerPull(from, m)
+	case *QC:
+		p.SawHead(m)
+		p.config.Algorithm.HandleConsensusMessage(from, m)
+	default:
+		p.config.Algorithm.HandleConsensusMessage(from, m)
+	}
+	p.handleEvents()
+}
+
+// NewChain moves the process to the level after head, which it has either
+// decided or pulled.
+func (p *Process) NewChain(now Time, head Head) {
+	if head.Level <= p.head.Level {
+		return
+	}
+	p.now = now
+	p.updateState(head)
+	p.handleEvents()
+}
+
+// Actions returns the work that has arisen since the last call.
+func (p *Process) Actions() []Action {
+	actions := p.actions
+	p.actions = nil
+	return actions
+}
+
+// Deadline returns when the process next needs a [Process.Tick].
+func (p *Process) Deadline() Time {
+	if p.decided {
+		return p.nextPull
+	}
+	return min(p.nextPull, p.phaseEnd, p.alarm)
+}
+
+// Status returns the process's pull request.
+func (p *Process) Status() Status {
+	return Status{
+		Level: p.Level(), Round: p.round,
+		HeadRound: RoundOf(p.head.QC), EndorsableRound: RoundOf(p.config.Algorithm.Endorsable()),
+	}
+}
+
+// SawHead notes a certificate that may be an eQC for the head's value.
+func (p *Process) SawHead(qc *QC) {
+	if p.IsLowerHead(qc) {
+		p.lowest = qc
+	}
+}
+
+// IsLowerHead reports whether SawHead would keep a certificate.
+func (p *Process) IsLowerHead(qc *QC) bool {
+	return qc != nil && !p.Responsive() && qc.Kind == Endorse && qc.Level == p.head.Level &&
+		qc.Value == p.head.Hash && qc.Round < RoundOf(p.lowest)
+}
+
+func (p *Process) updateState(head Head) {
+	p.head, p.lowest, p.decided = head, head.QC, false
+	p.committee, p.self = p.config.CommitteeAtLevel(p.Level())
+	p.round, p.phase = 1, Opening
+	p.round = max(p.round, p.config.Algorithm.InitConsensusInstance(p))
+	p.reschedule()
+}
+
+// handleEvents draws the consequences of the event just taken in.
+func (p *Process) handleEvents() {
+	if p.decided {
+		return
+	}
+	if !p.Responsive() {
+		if better := p.config.Algorithm.BetterHead(p.lowest); RoundOf(better) != RoundOf(p.head.QC) {
+			p.head.QC = better
+			p.reschedule()
+		}
+	}
+	p.runConsensusInstance()
+	p.decideEarly()
+	p.alarm = Never
+	if !p.decided && p.IsBaker() && p.open() {
+		p.config.Algorithm.Act()
+	}
+}
+
+// onTimeoutPull runs for ever, at observers too: a member that decided and then
+// left the committee may hold the only eQC.
+func (p *Process) onTimeoutPull() { p.Emit(Broadcast{Message: p.Status()}) }
+
+// answerPull tells a peer what it lacks, or asks for what it claims to have.
+func (p *Process) answerPull(from Peer, peer Status) {
+	send := func(qc *QC) { p.Emit(Send{from, qc}) }
+	switch lead := peer.Level - p.Level(); {
+	case lead > 1:
+		p.Emit(PullChain{from, peer.Level})
+	case lead == 1 || lead < -1:
+		p.Emit(Send{from, p.Status()})
+	case lead == -1 && p.lowest != nil:
+		send(p.lowest)
+	case lead == 0:
+		if !p.Responsive() && p.lowest != nil && p.lowest.Round < peer.HeadRound {
+			send(p.lowest)
+		}
+		if pqc := p.config.Algorithm.Endorsable(); pqc != nil && pqc.Round > peer.EndorsableRound {
+			send(pqc)
+		}
+	}
+}

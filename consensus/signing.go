@@ -1,0 +1,102 @@
+package consensus
+
+// This file keeps a baker from signing twice, across crashes too. The paper has
+// no counterpart, as its processes never restart.
+
+import "cmp"
+
+// position orders all that a baker ever signs.
+type position struct {
+	level Level
+	round Round
+	kind  Kind
+}
+
+func (a position) before(b position) bool {
+	return cmp.Or(cmp.Compare(a.level, b.level), cmp.Compare(a.round, b.round), cmp.Compare(a.kind, b.kind)) < 0
+}
+
+// last returns the position of the record's last message. A record with none
+// closes its whole round.
+func (s *Signed) last() position {
+	kind := Endorse
+	switch {
+	case s.Endorsement != nil:
+	case s.Preendorsement != nil:
+		kind = Preendorse
+	case s.Proposal != nil:
+		kind = Propose
+	}
+	return position{s.Level, s.Round, kind}
+}
+
+// Messages returns the record's messages, in the order of their signing.
+func (s Signed) Messages() (messages []Message) {
+	if s.Proposal != nil {
+		messages = append(messages, s.Proposal)
+	}
+	for _, vote := range []*Vote{s.Preendorsement, s.Endorsement} {
+		if vote != nil {
+			messages = append(messages, vote)
+		}
+	}
+	return messages
+}
+
+// Own returns the lock, and what the baker has signed in the current round.
+func (t *Tenderbake) Own() Signed { return t.signed.in(t.p.Round()) }
+
+// in returns the record as it stands in a round: only the lock carries over.
+func (s Signed) in(round Round) Signed {
+	if s.Round == round {
+		return s
+	}
+	return Signed{Level: s.Level, Round: round, Lock: s.Lock, LockedValue: s.LockedValue}
+}
+
+func (t *Tenderbake) maySign(round Round, kind Kind) bool {
+	return t.lastSign.before(position{t.p.Level(), round, kind})
+}
+
+func (t *Tenderbake) vote(ballot Ballot) bool {
+	if !t.maySign(ballot.Round, ballot.Kind) {
+		return false
+	}
+	t.sign(ballot.Kind, &Vote{Ballot: ballot, Voter: t.p.self})
+	return true
+}
+
+func (t *Tenderbake) sign(kind Kind, message Message) {
+	level, round := message.At()
+	t.lastSign = position{level, round, kind}
+	t.p.Emit(Sign{message})
+}
+
+// publish takes back a message that the host has signed: save, then send.
+func (t *Tenderbake) publish(message Message) {
+	_, round := message.At()
+	t.signed = t.signed.in(round)
+	phase := ProposePhase
+	switch m := message.(type) {
+	case *Proposal:
+		t.signed.Proposal = m
+	case *Vote:
+		if m.Kind == Preendorse {
+			t.signed.Preendorsement, phase = m, PreendorsePhase
+		} else {
+			t.signed.Endorsement, phase = m, EndorsePhase
+		}
+	}
+	t.p.Emit(Save{t.signed})
+	t.p.Emit(Broadcast{Message: message, Early: t.p.decided || t.p.Phase() < phase})
+}
+
+// restore takes up the lock and the messages of a record from disk.
+func (t *Tenderbake) restore() {
+	if t.signed.Lock != nil {
+		t.updateEndorsable(Block{t.signed.LockedValue, t.signed.Lock})
+	}
+	for _, message := range t.signed.Messages() {
+		t.store(Self, message)
+	}
+}

@@ -1,0 +1,153 @@
+package consensus
+
+// This file is the paper's section 5: rounds and phases for any single-shot
+// algorithm, for bakers and observers alike.
+
+// SingleShot is an algorithm that decides one level, in rounds of equal phases.
+// An observer runs all of it but EnterPhase, Act and Conclude.
+type SingleShot interface {
+	// Phases is the paper's m.
+	Phases() Phase
+	// InitConsensusInstance begins p's level. It returns the earliest round
+	// that p may be in, which is above 1 only after a restart.
+	InitConsensusInstance(p *Process) Round
+	// HandleConsensusMessage takes in a message of any level or round.
+	HandleConsensusMessage(from Peer, message Message)
+	// FilterMessages is called on moving to a later round.
+	FilterMessages()
+	// EnterPhase is called as a phase begins, or is jumped into.
+	EnterPhase()
+	// Act is called after every event, once the round is open.
+	Act()
+	// GetDecision returns the decided block, if there is one.
+	GetDecision() (Block, bool)
+	// Conclude is called just before the process decides.
+	Conclude(Block)
+	// BetterHead picks the eQC of the head, given the lowest one seen.
+	BetterHead(lowest *QC) *QC
+	// Endorsable returns the highest certificate of the level that falls short
+	// of a decision, or nil. Pulls spread it.
+	Endorsable() *QC
+}
+
+// Level returns the level being decided.
+func (p *Process) Level() Level { return p.head.Level + 1 }
+
+// Round returns the current round.
+func (p *Process) Round() Round { return p.round }
+
+// Phase returns the current phase.
+func (p *Process) Phase() Phase { return p.phase }
+
+// Head returns the head of the chain.
+func (p *Process) Head() Head { return p.head }
+
+// Now returns the time of the event in hand.
+func (p *Process) Now() Time { return p.now }
+
+// Committee returns the committee of the level, and the process's index in it.
+func (p *Process) Committee() (committee Committee, self int) { return p.committee, p.self }
+
+// IsBaker reports whether the process is in the committee of its level.
+func (p *Process) IsBaker() bool { return p.self >= 0 }
+
+// Responsive reports the synchronizer's pace.
+func (p *Process) Responsive() bool { return p.config.Synchronizer.Responsive() }
+
+// Emit adds an action for the host.
+func (p *Process) Emit(action Action) { p.actions = append(p.actions, action) }
+
+// WakeAt, called from Act, asks for Act to be called again at time t.
+func (p *Process) WakeAt(t Time) { p.alarm = min(p.alarm, t) }
+
+// PhaseStart returns when a phase of the current round begins.
+func (p *Process) PhaseStart(phase Phase) Time {
+	return p.durations().PhaseStart(p.levelStart, p.round, phase, p.config.Algorithm.Phases())
+}
+
+// Ahead reports whether the process is waiting in a phase that, by its clock
+// and its head, has not begun.
+func (p *Process) Ahead() bool {
+	if p.phase == Opening {
+		return p.round > 1 && p.now < p.phaseEnd
+	}
+	return p.now < p.PhaseStart(p.phase)
+}
+
+func (p *Process) durations() Durations { return p.config.Synchronizer.Durations() }
+
+// open reports whether a baker may act. A responsive one does not wait for
+// round 1 to begin, except for the genesis time.
+func (p *Process) open() bool { return p.phase > Opening || p.Responsive() && p.head.QC != nil }
+
+// reschedule places the current phase in time, after the head has changed.
+func (p *Process) reschedule() {
+	p.levelStart = p.config.Synchronizer.LevelStart(p.head)
+	p.phaseEnd = p.PhaseStart(p.phase + 1)
+}
+
+// runConsensusInstance moves a process that is behind to the current phase.
+// One that is ahead stays where it is: going back could cost safety.
+func (p *Process) runConsensusInstance() {
+	if p.decided || p.now < p.phaseEnd {
+		return
+	}
+	round, phase := p.synchronize()
+	if round == p.round && phase == p.phase {
+		p.phaseEnd = Never // the last round that has a number
+		return
+	}
+	if round != p.round {
+		if p.advance(round); p.decided {
+			return
+		}
+	}
+	p.phase = phase
+	p.reschedule()
+	if p.IsBaker() {
+		p.config.Algorithm.EnterPhase()
+	}
+}
+
+// synchronize returns the round and phase that the clock is in.
+func (p *Process) synchronize() (Round, Phase) {
+	round := p.durations().RoundAt(p.levelStart, p.now)
+	return round, p.getNextPhase(round)
+}
+
+func (p *Process) getNextPhase(round Round) Phase {
+	m := p.config.Algorithm.Phases()
+	phase := m
+	for phase > Opening && p.now < p.durations().PhaseStart(p.levelStart, round, phase, m) {
+		phase--
+	}
+	return phase
+}
+
+// advance ends a round, with a decision or by moving on to another.
+func (p *Process) advance(round Round) {
+	if block, ok := p.config.Algorithm.GetDecision(); ok {
+		p.decide(block)
+		return
+	}
+	p.round = round
+	p.config.Algorithm.FilterMessages()
+}
+
+// decideEarly decides without waiting for the round to end, unless the pace is
+// the paper's and the deciding round is still under way.
+func (p *Process) decideEarly() {
+	if block, ok := p.config.Algorithm.GetDecision(); ok && !p.decided {
+		if p.Responsive() || block.QC.Round < p.round || p.phase == Opening || p.Ahead() {
+			p.decide(block)
+		}
+	}
+}
+
+func (p *Process) decide(block Block) {
+	if p.IsBaker() {
+		p.config.Algorithm.Conclude(block)
+	}
+	p.decided = true
+	p.Emit(Decide{block})
+}

@@ -1,0 +1,229 @@
+package consensus
+
+// This file is the paper's section 6.4 and 6.5: what a baker signs, and when.
+
+// The phases of a Tenderbake round.
+const (
+	ProposePhase Phase = iota + 1
+	PreendorsePhase
+	EndorsePhase
+)
+
+// Tenderbake is the paper's single-shot algorithm.
+type Tenderbake struct {
+	p *Process
+
+	// The paper's messages: those of this round, the next, and the first round
+	// of the next level.
+	current, nextRound, nextLevel *slot
+
+	endorsable Block // the highest pQC whose value is at hand, with that value
+	decision   Block
+	missing    []Missing
+
+	signed   Signed   // holds the lock
+	lastSign position // nothing at or before this may be signed
+	restored *Signed  // a record from disk, until its level is reached
+}
+
+// NewTenderbake returns the algorithm for one process. signed is the last
+// record that the process saved, or nil.
+func NewTenderbake(signed *Signed) *Tenderbake {
+	t := &Tenderbake{restored: signed}
+	if signed != nil {
+		t.lastSign = signed.last()
+	}
+	return t
+}
+
+// Phases implements [SingleShot].
+func (*Tenderbake) Phases() Phase { return EndorsePhase }
+
+// InitConsensusInstance implements [SingleShot].
+func (t *Tenderbake) InitConsensusInstance(p *Process) Round {
+	t.p, t.signed = p, Signed{Level: p.Level()}
+	t.endorsable, t.decision, t.missing = Block{}, Block{}, nil
+	round := Round(1)
+	if t.restored != nil && t.restored.Level == p.Level() {
+		t.signed, t.restored = *t.restored, nil
+		round = max(round, t.signed.Round)
+	}
+	t.openSlots(round)
+	t.restore()
+	return round
+}
+
+// EnterPhase implements [SingleShot]. It sends what the paper sends as each
+// phase begins, even if that has left early: the paper's liveness rests on it.
+func (t *Tenderbake) EnterPhase() {
+	own := t.Own()
+	switch t.p.Phase() {
+	case ProposePhase:
+		if own.Proposal != nil {
+			t.p.Emit(Broadcast{Message: own.Proposal})
+		}
+	case PreendorsePhase:
+		t.current.timely = t.current.proposal != nil
+		if own.Preendorsement != nil {
+			t.p.Emit(Broadcast{Message: own.Preendorsement})
+		} else if !t.preendorse() && t.signed.Lock != nil {
+			t.p.Emit(Broadcast{Message: t.endorsable.QC}) // the paper's Preendorsements
+		}
+	case EndorsePhase:
+		if own.Endorsement != nil {
+			t.p.Emit(Broadcast{Message: own.Endorsement})
+		}
+		if t.endorse() || own.Endorsement != nil && t.endorsable.QC != nil {
+			t.p.Emit(Broadcast{Message: t.endorsable.QC})
+		}
+	}
+}
+
+// Act implements [SingleShot].
+func (t *Tenderbake) Act() {
+	// Once ENDORSE has begun nobody locks. Otherwise a faulty member could hand
+	// out one late lock in every round, each unknown to the next proposer.
+	if t.p.Phase() >= EndorsePhase {
+		return
+	}
+	t.repropose()
+	if t.p.Responsive() {
+		t.endorse()
+	}
+	t.preendorse()
+}
+
+// Conclude implements [SingleShot]. A baker endorses what it is about to
+// decide, if it has not yet, because applications punish absence.
+func (t *Tenderbake) Conclude(decided Block) {
+	t.vote(decided.QC.Ballot)
+}
+
+// GetDecision implements [SingleShot].
+func (t *Tenderbake) GetDecision() (Block, bool) { return t.decision, t.decision.QC != nil }
+
+// Endorsable implements [SingleShot].
+func (t *Tenderbake) Endorsable() *QC { return t.endorsable.QC }
+
+// BetterHead implements [SingleShot]. An endorsable value may be locked
+// somewhere, so its parent wins; failing that, the lowest round does.
+func (t *Tenderbake) BetterHead(lowest *QC) *QC {
+	if t.endorsable.Value != nil {
+		return t.endorsable.Value.Parent()
+	}
+	return lowest
+}
+
+// Request describes the new value that a proposer needs.
+type Request struct {
+	Round  Round
+	Time   Time
+	Parent *QC
+	// Due is false while the round has yet to begin. The host may then wait,
+	// for transactions or for anything else.
+	Due bool
+}
+
+// NewValue reports whether the process is waiting for an [Offer].
+func (t *Tenderbake) NewValue() (Request, bool) {
+	p := t.p
+	if !t.mayPropose() || t.endorsable.QC != nil {
+		return Request{}, false
+	}
+	request := Request{Round: p.Round(), Time: p.PhaseStart(ProposePhase), Parent: p.Head().QC, Due: p.Phase() > Opening}
+	switch {
+	case p.Responsive() && p.Round() == 1 && request.Parent != nil:
+		request.Time = max(p.Now(), p.Head().Time+1)
+	case p.Responsive():
+		request.Time = max(p.Now(), request.Time)
+	}
+	return request, true
+}
+
+func (t *Tenderbake) mayPropose() bool {
+	p := t.p
+	inTime := p.Phase() == ProposePhase || p.Responsive() && p.open() && p.Phase() < EndorsePhase
+	return inTime && !p.decided && p.IsBaker() && t.current.proposal == nil &&
+		t.maySign(p.Round(), Propose) && p.committee.Proposer(p.Round()) == p.self
+}
+
+func (t *Tenderbake) propose(offer Offer) {
+	if request, ok := t.NewValue(); ok && offer.Round == request.Round && offer.Value.Level() == t.p.Level() {
+		t.sign(Propose, &Proposal{Round: offer.Round, Value: offer.Value})
+	}
+}
+
+func (t *Tenderbake) repropose() {
+	if pqc := t.endorsable.QC; pqc != nil && pqc.Round < t.p.Round() && t.mayPropose() {
+		t.sign(Propose, &Proposal{Round: t.p.Round(), Value: t.endorsable.Value, PQC: pqc})
+	}
+}
+
+// preendorse votes for the round's proposal if every condition holds by now.
+func (t *Tenderbake) preendorse() bool {
+	p, s := t.p, t.current
+	if s.proposal == nil || !t.maySign(p.Round(), Preendorse) || !t.isValidProposal(s.proposal) {
+		return false
+	}
+	if !t.lockAllows(s.proposal) {
+		if !s.refused {
+			s.refused = true
+			p.Emit(Refused{s.proposal})
+		}
+		return false
+	}
+	// A new value from the future would put off the next level. It is held
+	// rather than dropped, as the clock at fault may be ours.
+	if from := s.proposal.Value.Time() - Time(p.durations().Of(1)/3); s.proposal.PQC == nil && p.Now() < from {
+		p.WakeAt(from)
+		return false
+	}
+	if !s.submitted {
+		s.submitted = true
+		p.Emit(Validate{s.proposal})
+	}
+	return s.accepted && (p.Responsive() || s.timely) &&
+		t.vote(Ballot{Preendorse, p.Level(), p.Round(), s.proposal.Value.Hash()})
+}
+
+// lockAllows is the voting rule. As printed, it lacks the first case, and an
+// unlocked baker refuses every new value.
+func (t *Tenderbake) lockAllows(proposal *Proposal) bool {
+	lock := t.signed.Lock
+	return lock == nil || lock.Value == proposal.Value.Hash() || lock.Round < RoundOf(proposal.PQC)
+}
+
+// isValidProposal is the part of the paper's isValidMessage that depends on the
+// head and the clock.
+func (t *Tenderbake) isValidProposal(proposal *Proposal) bool {
+	p, v := t.p, proposal.Value
+	if !t.extendsHead(v.Parent()) {
+		return false
+	}
+	if proposal.PQC != nil {
+		return proposal.PQC.Round < proposal.Round
+	}
+	earliest := p.PhaseStart(ProposePhase)
+	if proposal.Round == 1 && v.Parent() != nil {
+		earliest = p.Head().Time + 1
+	}
+	return earliest <= v.Time() && v.Time() < p.PhaseStart(EndorsePhase)
+}
+
+func (t *Tenderbake) extendsHead(parent *QC) bool {
+	head := t.p.Head().QC
+	if head == nil || parent == nil {
+		return head == parent
+	}
+	return parent.Value == head.Value && (t.p.Responsive() || parent.Round == head.Round)
+}
+
+// endorse locks on the pQC of the current round, if there is one, and votes.
+func (t *Tenderbake) endorse() bool {
+	pqc := t.endorsable.QC
+	if RoundOf(pqc) != t.p.Round() || !t.maySign(pqc.Round, Endorse) {
+		return false
+	}
+	t.signed.Lock, t.signed.LockedValue = pqc, t.endorsable.Value
+	return t.vote(Ballot{Endorse, pqc.Level, pqc.Round, pqc.Value})
+}

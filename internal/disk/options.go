@@ -37,6 +37,9 @@ const (
 	// cacheBytes is what is left for reads when the memtables, which Pebble
 	// charges to its cache, are all in use.
 	cacheBytes = 2 << 20
+	// tableBytes is the same at every level, because a table's filter and index
+	// are held in memory while it is written.
+	tableBytes = 4 << 20
 	// maxSublevels bounds the cost of a read: a commit waits for compaction
 	// while this many flushed tables overlap.
 	maxSublevels = 64
@@ -64,7 +67,9 @@ func (p Profile) pebbleOptions() *pebble.Options {
 		L0StopWritesThreshold: math.MaxInt32,
 	}
 	o.Experimental.EnableColumnarBlocks = func() bool { return true }
-	o.TargetFileSizes[0] = 2 * memTableBytes
+	for level := range o.TargetFileSizes {
+		o.TargetFileSizes[level] = tableBytes
+	}
 	o.Levels[0].BlockSize = 16 << 10
 	compression := pebble.DBCompressionNone
 	switch p {

@@ -146,8 +146,6 @@ func BenchmarkSyncedBlock(b *testing.B) {
 				require.NoError(b, saveLevel(d, level, retain, value, true))
 			}
 			metrics := d.(*pebbleDisk).db.Metrics()
-			total := metrics.Total()
-			b.ReportMetric(total.WriteAmp(), "writes/byte")
 			b.ReportMetric(float64(metrics.DiskSpaceUsage()>>20), "MB-on-disk")
 			require.NoError(b, d.Close())
 		})

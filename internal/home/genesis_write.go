@@ -1,0 +1,75 @@
+package home
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	cmtjson "github.com/cometbft/cometbft/libs/json"
+
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+)
+
+type genesisDocument struct {
+	Time          time.Time           `json:"genesis_time"`
+	ChainID       string              `json:"chain_id"`
+	InitialHeight int64               `json:"initial_height,string"`
+	Params        json.RawMessage     `json:"consensus_params"`
+	Protocol      protocolDocument    `json:"tenderbake"`
+	Validators    []validatorDocument `json:"validators,omitempty"`
+	AppHash       string              `json:"app_hash"`
+	AppState      json.RawMessage     `json:"app_state,omitempty"`
+}
+
+type validatorDocument struct {
+	Address string   `json:"address"`
+	Key     TypedKey `json:"pub_key"`
+	Power   int64    `json:"power,string"`
+	Name    string   `json:"name"`
+}
+
+type protocolDocument struct {
+	Pace           string `json:"pace"`
+	FirstRound     string `json:"first_round"`
+	RoundKnee      string `json:"round_knee"`
+	RoundStep      string `json:"round_step"`
+	CommitteeDelay int    `json:"committee_delay"`
+	Seats          int    `json:"seats"`
+	BenchTime      string `json:"bench_time"`
+	Votes          string `json:"votes"`
+	Keys           string `json:"keys"`
+}
+
+// EncodeGenesis returns a completed genesis in CometBFT's shape, with our own
+// parameters under "tenderbake". It reads back to the same hash.
+func EncodeGenesis(g *chain.Genesis) ([]byte, error) { return genesisFile{Genesis: g}.encode("") }
+
+func (g genesisFile) encode(indent string) ([]byte, error) {
+	params, err := cmtjson.Marshal(g.Params)
+	if err != nil {
+		return nil, err
+	}
+	p, bench := g.Protocol, auto
+	if p.BenchTime != chain.AutoBench {
+		bench = p.BenchTime.String()
+	}
+	document := genesisDocument{
+		Time: g.Time.UTC(), ChainID: g.ChainID, InitialHeight: int64(g.FirstLevel), Params: params,
+		AppHash: fmt.Sprintf("%X", g.AppHash), AppState: g.AppState,
+		Protocol: protocolDocument{
+			p.Pace, p.FirstRound.String(), p.RoundKnee.String(), p.RoundStep.String(),
+			p.CommitteeDelay, p.Seats, bench, p.Votes, p.Keys,
+		},
+	}
+	if g.Stake != nil {
+		for _, m := range g.Stake.Members() {
+			document.Validators = append(document.Validators,
+				validatorDocument{m.Address.String(), TypedPublicKey(p.Keys, m.Key), m.Power, g.names[m.Address]})
+		}
+	}
+	if indent == "" {
+		return bytes.TrimSpace(encodeJSON(document, "")), nil
+	}
+	return encodeJSON(document, indent), nil
+}

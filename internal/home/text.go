@@ -1,0 +1,136 @@
+package home
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/agnivade/levenshtein"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// readFile parses a file, and names it in any error.
+func readFile[T any](path string, parse func([]byte) (T, error)) (T, error) {
+	raw, err := os.ReadFile(path)
+	if err != nil {
+		return *new(T), err
+	}
+	parsed, err := parse(raw)
+	if err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return parsed, err
+}
+
+// toUTF8 undoes what editors and shells do to a text file. Every file of a
+// home passes through it.
+func toUTF8(raw []byte) ([]byte, error) {
+	text := raw
+	if wide := wideEncoding(raw); wide != nil {
+		var err error
+		if text, err = wide.NewDecoder().Bytes(raw); err != nil {
+			return nil, err
+		}
+		// The decoder replaces what it cannot read, which would change the meaning.
+		if again, _ := wide.NewEncoder().Bytes(text); !bytes.Equal(again, raw) {
+			return nil, errors.New("it is damaged UTF-16 or UTF-32 text: save it again as UTF-8")
+		}
+	}
+	for at := 0; at < len(text); {
+		r, size := utf8.DecodeRune(text[at:])
+		if r == utf8.RuneError && size == 1 {
+			return nil, fmt.Errorf("line %d has the byte 0x%02X, which is not UTF-8: save the file as UTF-8", lineAt(text, at), text[at])
+		}
+		at += size
+	}
+	// DOS tools end a file with Ctrl-Z.
+	return bytes.TrimRight(bytes.TrimLeft(text, "\uFEFF"), "\x1a"), nil
+}
+
+// wideEncoding goes by the byte-order mark, or else by the zero bytes of the
+// first character, which is ASCII in JSON and TOML. It returns nil for UTF-8.
+func wideEncoding(raw []byte) encoding.Encoding {
+	switch {
+	case len(raw) < 4:
+		return nil
+	case raw[0] == 0 && raw[1] == 0:
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case raw[2] == 0 && raw[3] == 0:
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case raw[0] == 0 || raw[0] == 0xFE && raw[1] == 0xFF:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case raw[1] == 0 || raw[0] == 0xFF && raw[1] == 0xFE:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+func lineAt(text []byte, offset int) int {
+	return 1 + bytes.Count(text[:min(offset, len(text))], []byte("\n"))
+}
+
+// nearest returns the known name that is most like name, and how far off it is.
+func nearest(name string, known []string) (best string, distance int) {
+	const longest = 100 // comparing is quadratic
+	name = strings.ToLower(name[:min(len(name), longest)])
+	for _, candidate := range known {
+		if d := levenshtein.ComputeDistance(name, candidate); best == "" || d < distance {
+			best, distance = candidate, d
+		}
+	}
+	return best, distance
+}
+
+// The modes of what a home holds.
+const (
+	publicFile = 0o644
+	secretFile = 0o600
+	folder     = 0o700
+)
+
+// createFile writes a whole file durably, or nothing. It fails with
+// fs.ErrExist rather than replace one.
+func createFile(path string, content []byte, mode os.FileMode) error {
+	dir := filepath.Dir(path)
+	if err := os.MkdirAll(dir, folder); err != nil {
+		return err
+	}
+	draft, err := os.CreateTemp(dir, ".draft-*")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(draft.Name()) }()
+	_, err = draft.Write(content)
+	if err := errors.Join(err, draft.Chmod(mode), draft.Sync(), draft.Close()); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	// Linking fails if the name is taken. Some file systems can only rename.
+	if err := os.Link(draft.Name(), path); err != nil {
+		if exists(path) {
+			return &os.PathError{Op: "create", Path: path, Err: os.ErrExist}
+		}
+		if err := os.Rename(draft.Name(), path); err != nil {
+			return err
+		}
+	}
+	return syncDir(dir)
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

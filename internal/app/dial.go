@@ -1,0 +1,165 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+const (
+	dialTimeout = 3 * time.Second
+	redialEvery = 100 * time.Millisecond
+	// remindEvery spaces the log lines of a long wait or replay.
+	remindEvery = 10 * time.Second
+)
+
+var errDisconnected = errors.New("lost the connection to the application")
+
+// remote is an outside application.
+type remote struct {
+	name             string // as the user gave it
+	network, address string
+	grpc             bool
+	log              *slog.Logger
+	fail             func(error)
+	identify         func(net.Conn) store.Process
+	session          atomic.Pointer[session]
+}
+
+// session is one set of connections, which end together. Nothing reconnects by
+// itself, as it would find an application in an unknown state.
+type session struct {
+	remote  *remote
+	lanes   [lanes]application
+	process store.Process
+	// wasDown says that nothing listened at the address just before.
+	wasDown bool
+
+	watched atomic.Bool // its end is fatal
+	alive   context.Context
+	end     context.CancelCauseFunc
+	workers sync.WaitGroup
+}
+
+// Dial connects to the application at tcp://HOST:PORT, unix://PATH or
+// grpc://HOST:PORT. It waits, until ctx ends, for one that is not up yet. The
+// logger may be nil.
+func Dial(ctx context.Context, address string, log *slog.Logger) (*Conn, error) {
+	r, err := parseAddress(address)
+	if err != nil {
+		return nil, err
+	}
+	c := &Conn{remote: r, failed: make(chan error, 1)}
+	r.log, r.fail, r.identify = cmp.Or(log, slog.New(slog.DiscardHandler)), c.fail, identify
+	if err := r.connect(ctx); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func parseAddress(name string) (*remote, error) {
+	scheme, address, _ := strings.Cut(name, "://")
+	_, port, _ := net.SplitHostPort(address)
+	number, err := strconv.ParseUint(port, 10, 16)
+	switch {
+	case scheme == "unix" && address != "":
+		return &remote{name: name, network: "unix", address: address}, nil
+	case (scheme == "tcp" || scheme == "grpc") && err == nil && number > 0:
+		return &remote{name: name, network: "tcp", address: address, grpc: scheme == "grpc"}, nil
+	}
+	return nil, fmt.Errorf("%q is not an application's address: use tcp://HOST:PORT, unix://PATH or grpc://HOST:PORT", name)
+}
+
+// connect starts a new session as soon as the application is up.
+func (r *remote) connect(ctx context.Context) error {
+	var wasDown bool
+	var reminded time.Time
+	for {
+		s, err := r.open(ctx)
+		if err == nil {
+			s.wasDown = wasDown
+			r.session.Store(s)
+			if s.watched.Store(true); s.alive.Err() == nil {
+				r.log.Info("connected to the application", "address", r.name)
+				return nil
+			}
+			s.close()
+			err = context.Cause(s.alive)
+		}
+		// Any other error may be the network's, with the application still running.
+		wasDown = wasDown || errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENOENT)
+		if ctx.Err() == nil && time.Since(reminded) >= remindEvery {
+			r.log.Warn("waiting for the application to start", "address", r.name, "cause", err)
+			reminded = time.Now()
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for the application at %s: %w", r.name, ctx.Err())
+		case <-time.After(redialEvery):
+		}
+	}
+}
+
+func (r *remote) open(ctx context.Context) (*session, error) {
+	s := &session{remote: r}
+	s.alive, s.end = context.WithCancelCause(context.Background())
+	for l := range s.lanes {
+		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, r.network, r.address)
+		if err != nil {
+			s.close()
+			return nil, err
+		}
+		s.workers.Go(func() {
+			<-s.alive.Done()
+			_ = conn.Close() // nothing more is sent
+		})
+		if lane(l) == laneConsensus {
+			s.process = r.identify(conn)
+		}
+		if !r.grpc {
+			s.lanes[l] = newSocketClient(s, conn)
+		} else if s.lanes[l], err = newGRPCClient(s, conn); err != nil {
+			s.close()
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// lose ends the session for a cause. Only the first one counts.
+func (s *session) lose(cause error) {
+	s.end(fmt.Errorf("%w at %s (%w): see its log, start it again, and then this node", errDisconnected, s.remote.name, cause))
+	if s.watched.Load() {
+		s.remote.fail(context.Cause(s.alive))
+	}
+}
+
+func (s *session) close() {
+	s.watched.Store(false)
+	s.lose(net.ErrClosed)
+	s.workers.Wait()
+}
+
+// awaitReconnection waits for the application to hang up, and to come back.
+func (r *remote) awaitReconnection(ctx context.Context) error {
+	s := r.session.Load()
+	s.watched.Store(false)
+	select {
+	case <-ctx.Done():
+		return fmt.Errorf("waiting for the application at %s to be restarted: %w", r.name, ctx.Err())
+	case <-s.alive.Done():
+	}
+	s.close()
+	return r.connect(ctx)
+}

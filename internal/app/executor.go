@@ -1,0 +1,208 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+// stopGrace is how long a level that is being executed may delay a shutdown.
+const stopGrace = 10 * time.Second
+
+// Config is what an executor works with.
+type Config struct {
+	Conn    *Conn
+	Store   *store.Store
+	Genesis *chain.Genesis
+	// RetainBlocks is how many of the newest levels to keep. With 0, only the
+	// application's retain height prunes.
+	RetainBlocks int64
+	// KeepFrom, if set, returns the first level that a reader of the store
+	// still needs.
+	KeepFrom func() consensus.Level
+	// AppRestarted is the operator's word that an outside application has been
+	// restarted since this node last ran.
+	AppRestarted bool
+	// Logger may be nil.
+	Logger *slog.Logger
+}
+
+// Executor drives an application along the chain. It belongs to the goroutine
+// that writes the store; only State may be called from others.
+type Executor struct {
+	cfg   Config
+	conn  *Conn
+	store *store.Store
+	log   *slog.Logger
+	grace time.Duration
+	state atomic.Pointer[chain.State]
+
+	// proposed says that the application may have been shown a proposal at this
+	// level, and processed is the value that it saw last, if that is known.
+	proposed  bool
+	processed consensus.Hash
+	// unsettled says that the application may hold a block that it has not committed.
+	unsettled bool
+	// doubted says the same of the node's last run, until the next Commit.
+	doubted bool
+	// contact is the one saved in this run, if any.
+	contact *store.Contact
+
+	unpersisted  bool
+	durable      consensus.Level // the last level that the application cannot lose
+	retainHeight consensus.Level
+}
+
+// State returns the state after the last level that the application committed.
+func (e *Executor) State() *chain.State { return e.state.Load() }
+
+// Prepare lets the application choose the transactions of the next value, from
+// those of the draft or its own.
+func (e *Executor) Prepare(ctx context.Context, draft chain.Draft, maxTxBytes int64) (chain.Txs, error) {
+	req, level := e.prepareRequest(draft, maxTxBytes), e.State().Level+1
+	e.proposed, e.processed = true, consensus.Hash{}
+	res, err := call(ctx, e.conn, laneConsensus, "PrepareProposal", application.PrepareProposal, req)
+	if err != nil {
+		return chain.Txs{}, fmt.Errorf("level %d: %w", level, err)
+	}
+	if size := (chain.Txs{List: res.Txs}).Bytes(); size > maxTxBytes || len(res.Txs) > chain.MaxTxs {
+		return chain.Txs{}, fmt.Errorf("level %d: the application's PrepareProposal returned %d transactions of %d bytes, "+
+			"over the limit of %d, or of %d bytes", level, len(res.Txs), size, chain.MaxTxs, maxTxBytes)
+	}
+	return rehash(draft.Txs, res.Txs), nil
+}
+
+// Process asks whether the application accepts v as the next value.
+func (e *Executor) Process(ctx context.Context, v *chain.Value) (bool, error) {
+	state := e.State()
+	accepted, err := e.process(ctx, state.Committee(state.Level), v)
+	if err != nil {
+		return false, fmt.Errorf("level %d: %w", v.Level(), err)
+	}
+	return accepted, nil
+}
+
+func (e *Executor) process(ctx context.Context, previous *chain.Committee, v *chain.Value) (bool, error) {
+	e.proposed, e.processed = true, consensus.Hash{}
+	res, err := call(ctx, e.conn, laneConsensus, "ProcessProposal", application.ProcessProposal, e.processRequest(previous, v))
+	if err != nil {
+		return false, err
+	}
+	if !res.IsAccepted() && res.Status != abci.ResponseProcessProposal_REJECT {
+		return false, fmt.Errorf("the application's ProcessProposal answered %v, which is neither ACCEPT nor REJECT", res.Status)
+	}
+	e.processed = v.Hash()
+	return res.IsAccepted(), nil
+}
+
+// Execute runs the next value, whose decision must be synced, and commits it.
+// The pool may be nil. After an error the node must stop. The end of ctx
+// interrupts only an application that hangs.
+func (e *Executor) Execute(ctx context.Context, v *chain.Value, pool *mempool.Pool) (*abci.ResponseFinalizeBlock, error) {
+	answer, err := e.execute(ctx, v, pool, nil)
+	if err == nil {
+		err = e.prune()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("executing level %d: %w", v.Level(), err)
+	}
+	return answer, nil
+}
+
+// execute takes an optional check of the next state, made before it is saved.
+func (e *Executor) execute(ctx context.Context, v *chain.Value, pool *mempool.Pool, confirm func(*chain.State) error,
+) (*abci.ResponseFinalizeBlock, error) {
+	ctx, release := e.withGrace(ctx)
+	defer release()
+	state := e.State()
+	if err := state.Check(v); err != nil {
+		return nil, err
+	}
+	if v.Level() > e.store.Decided() {
+		return nil, fmt.Errorf("the store has synced decisions only up to level %d", e.store.Decided())
+	}
+	answer, err := e.finalize(ctx, state.Committee(state.Level), v)
+	if err != nil {
+		return nil, err
+	}
+	next, err := state.Next(v, answer)
+	if err != nil {
+		return nil, fmt.Errorf("the application's answer to FinalizeBlock is not valid: %w", err)
+	}
+	if confirm != nil {
+		if err := confirm(next); err != nil {
+			return nil, err
+		}
+	}
+	// The application must never be durably ahead of the store.
+	e.store.SaveResult(state, next, answer)
+	if e.conn.persister != nil || e.conn.stateless {
+		err = e.store.Flush()
+	} else {
+		err = e.store.Sync()
+	}
+	if err != nil {
+		return nil, err
+	}
+	commit := func() error {
+		err := e.commit(ctx)
+		if err == nil {
+			e.state.Store(next)
+		}
+		return err
+	}
+	if pool == nil {
+		return answer, commit()
+	}
+	return answer, pool.Commit(ctx, v.Level(), v.Txs.Hashes, commit)
+}
+
+// withGrace returns a context that ends a while after ctx does.
+func (e *Executor) withGrace(ctx context.Context) (context.Context, func()) {
+	if ctx.Done() == nil {
+		return ctx, func() {}
+	}
+	graced, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() {
+		select {
+		case <-graced.Done():
+		case <-time.After(e.grace):
+			cancel()
+		}
+	})
+	return graced, func() { stop(); cancel() }
+}
+
+func (e *Executor) finalize(ctx context.Context, previous *chain.Committee, v *chain.Value) (*abci.ResponseFinalizeBlock, error) {
+	if e.unsettled {
+		return nil, fmt.Errorf("an earlier FinalizeBlock was never committed: %w", ErrRestartApp)
+	}
+	// An application that executes optimistically may have thrown away its work
+	// on v for another proposal, and not notice. Its verdict no longer matters.
+	if e.proposed && e.processed != v.Hash() {
+		if _, err := e.process(ctx, previous, v); err != nil {
+			return nil, err
+		}
+	}
+	e.proposed, e.unsettled = false, true
+	return call(ctx, e.conn, laneConsensus, "FinalizeBlock", application.FinalizeBlock, e.finalizeRequest(previous, v))
+}
+
+func (e *Executor) commit(ctx context.Context) error {
+	res, err := call(ctx, e.conn, laneConsensus, "Commit", application.Commit, &abci.RequestCommit{})
+	if err != nil {
+		return err
+	}
+	e.unsettled, e.doubted = false, false
+	e.unpersisted, e.retainHeight = true, consensus.Level(res.RetainHeight)
+	return nil
+}

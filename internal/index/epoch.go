@@ -1,0 +1,127 @@
+package index
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/disk"
+)
+
+const formatVersion = 1
+
+// An epoch ends once it has 1/epochShare of all entries, within these bounds.
+// So a long chain has few epochs to look in, and a pruned one wastes little.
+const (
+	epochShare      = 4
+	minEpochEntries = 1 << 16
+	maxEpochEntries = 1 << 24
+)
+
+// epoch is a run of levels whose keys share a prefix. Writes touch only the
+// newest, so compaction leaves the others alone, and one range deletes it.
+type epoch struct {
+	ID          uint32
+	First, Last consensus.Level
+	Entries     uint64
+	// Full is false if only the hashes of blocks were indexed.
+	Full bool
+	// Digest sums up the entries of Last, to notice if the store has changed.
+	Digest uint32
+}
+
+func (e epoch) recordKey() []byte { return binary.BigEndian.AppendUint32([]byte(epochsKey), e.ID) }
+
+func (e epoch) save(b disk.Batch) error {
+	record, err := binary.Append(nil, binary.BigEndian, e)
+	b.Set(e.recordKey(), record)
+	return err
+}
+
+func (e epoch) drop(b disk.Batch) {
+	prefix := binary.BigEndian.AppendUint32(nil, e.ID)
+	b.DeleteRange(prefix, after(prefix))
+	b.Delete(e.recordKey())
+}
+
+func decodeEpoch(record []byte) (e epoch, err error) {
+	n, err := binary.Decode(record, binary.BigEndian, &e)
+	if err != nil || n != len(record) || e.ID == 0 || e.First < 1 || e.Last < e.First || e.Last-e.First > maxEpochEntries {
+		return epoch{}, errDamaged
+	}
+	return e, nil
+}
+
+func loadEpochs(d disk.Disk) (epochs []epoch, err error) {
+	scanErr := d.Scan([]byte(epochsKey), after([]byte(epochsKey)), false, func(_, record []byte) bool {
+		var e epoch
+		e, err = decodeEpoch(record)
+		epochs = append(epochs, e)
+		return err == nil
+	})
+	return epochs, errors.Join(scanErr, err)
+}
+
+// checkIdentity marks a new disk as this chain's, and refuses another's.
+func checkIdentity(d disk.Disk, genesis consensus.Hash) error {
+	const wayOut = "remove the index's folder, and it is built again"
+	want := append([]byte{formatVersion}, genesis[:]...)
+	got, err := d.Get([]byte(identityKey))
+	switch {
+	case errors.Is(err, disk.ErrNotFound):
+		b := d.NewBatch()
+		b.Set([]byte(identityKey), want)
+		return b.Commit(false)
+	case err != nil:
+		return err
+	case len(got) == 0:
+		return errDamaged
+	case got[0] != formatVersion:
+		return fmt.Errorf("the index has format %d, and this version reads format %d; upgrade, or %s", got[0], formatVersion, wayOut)
+	case !bytes.Equal(got, want):
+		return fmt.Errorf("the index is of the chain with genesis %X, not %X; %s", got[1:], want[1:], wayOut)
+	}
+	return nil
+}
+
+// rewind drops the epochs that have to be indexed again: those made while the
+// index was off, and those that a rollback or a reset has undone.
+func (x *Index) rewind(epochs []epoch) ([]epoch, error) {
+	keep := len(epochs)
+	if i := slices.IndexFunc(epochs, func(e epoch) bool { return !e.Full }); i >= 0 && !x.cfg.Disabled {
+		keep = i
+	}
+	if keep > 0 && epochs[0].First > x.base() {
+		keep = 0 // the store has levels again that it had pruned
+	}
+	for ; keep > 0; keep-- {
+		agrees, err := x.agrees(epochs[keep-1])
+		if err != nil {
+			return nil, err
+		}
+		if agrees {
+			break
+		}
+	}
+	b := x.cfg.Disk.NewBatch()
+	for _, e := range epochs[keep:] {
+		e.drop(b)
+	}
+	return epochs[:keep], b.Commit(false)
+}
+
+// agrees reports whether the store's chain still ends the epoch as it did.
+func (x *Index) agrees(e epoch) (bool, error) {
+	if e.Last > x.cfg.Bus.Level() || e.Last < x.base() {
+		return false, nil
+	}
+	block, err := x.read(e.Last, e.Full)
+	if err != nil {
+		return false, err
+	}
+	var s staging
+	return s.addLevel(e, block) == e.Digest, nil
+}

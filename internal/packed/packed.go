@@ -16,6 +16,15 @@ func Append(list, item []byte) []byte {
 	return append(binary.AppendUvarint(list, uint64(len(item))), item...)
 }
 
+// Join returns the list that holds items.
+func Join(items [][]byte) []byte {
+	list := make([]byte, 0, Size(items))
+	for _, item := range items {
+		list = Append(list, item)
+	}
+	return list
+}
+
 // Size returns the length of the list that holds items.
 func Size(items [][]byte) (size int) {
 	for _, item := range items {

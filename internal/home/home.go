@@ -171,6 +171,11 @@ func (h *Home) Address() p2p.Address {
 	return p2p.Address{ID: nodeID(h.NodeKey), HostPort: cmp.Or(h.Settings.P2PExternal, Dialable(h.Settings.P2PListen))}
 }
 
+// BakesAtGenesis reports whether the genesis gives stake to BakerKey.
+func (h *Home) BakesAtGenesis() bool {
+	return h.BakerKey != nil && h.Genesis.Stake != nil && h.Genesis.Stake.Index(sig.AddressOf(h.BakerKey.Public().Bytes())) >= 0
+}
+
 // Dialable turns an address to listen on into one to dial from the same machine.
 func Dialable(listen string) string {
 	host, port, _ := net.SplitHostPort(listen)

@@ -32,6 +32,12 @@ type NewChain struct {
 
 func (c NewChain) protocol() chain.Protocol { return cmp.Or(c.Protocol, chain.DefaultProtocol()) }
 
+// Validate reports why the chain cannot be founded.
+func (c NewChain) Validate() error {
+	_, err := c.genesis(nil)
+	return err
+}
+
 // InitOptions say what Init puts in a home.
 type InitOptions struct {
 	// Genesis is the file of a chain to join. If it is nil, Chain is founded
@@ -113,8 +119,7 @@ func (h *Home) plannedProtocol(options InitOptions) (chain.Protocol, error) {
 	case exists(h.StoreDir()):
 		return chain.Protocol{}, fmt.Errorf("%s holds a chain whose genesis is missing: restore it with --genesis", h.Dir)
 	}
-	_, err := options.Chain.genesis(nil)
-	return options.Chain.protocol(), err
+	return options.Chain.protocol(), options.Chain.Validate()
 }
 
 func (h *Home) initKeys(scheme sig.Scheme) error {

@@ -26,6 +26,9 @@ func (s Setting) Variable() string { return variablePrefix + strings.ToUpper(s.N
 // Type names the kind of value, for --help.
 func (s Setting) Type() string { return s.value.kind }
 
+// List reports whether the value is a list, whose items commas set apart.
+func (s Setting) List() bool { return s.value.list }
+
 // Set changes the field that the setting is bound to.
 func (s Setting) Set(text string) error { return s.value.set(text) }
 

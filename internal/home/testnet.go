@@ -40,7 +40,7 @@ func (t Testnet) Validate() error {
 		t.BasePort+PortStride*(t.Bakers+t.Observers-1)+1 > math.MaxUint16:
 		return fmt.Errorf("the nodes' ports, %d apart from base port %d, must lie from 1 to %d", PortStride, t.BasePort, math.MaxUint16)
 	}
-	if _, err := t.Chain.genesis(nil); err != nil {
+	if err := t.Chain.Validate(); err != nil {
 		return err
 	}
 	_, err := t.NodeSettings(0)

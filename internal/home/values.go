@@ -18,6 +18,7 @@ import (
 // A value reads and writes one field of Settings as text.
 type value struct {
 	kind string // as --help shows it
+	list bool
 	set  func(string) error
 	get  func() string
 	toml func() string
@@ -134,6 +135,7 @@ func list[T any](p *[]T, kind string, parse func(string) (T, error), format func
 		}
 		return items, nil
 	}, func(items []T) string { return join(items, identity, ",") })
+	v.list = true
 	v.toml = func() string { return "[" + join(*p, strconv.Quote, ", ") + "]" }
 	return v
 }

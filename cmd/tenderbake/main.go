@@ -1,0 +1,10 @@
+// Tenderbake runs and operates the nodes of a Tenderbake chain.
+package main
+
+import (
+	"os"
+
+	"github.com/tenderbake-go/tenderbake/internal/cli"
+)
+
+func main() { os.Exit(cli.Main()) }

@@ -1,0 +1,65 @@
+package cli
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenderbake-go/tenderbake/internal/home"
+)
+
+func initCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "init",
+		Short: "Make a home: for a new chain of one baker, or to join a chain",
+		Long: `Make a home with new keys, and print the address at which peers reach it.
+Without --genesis it founds a chain whose only baker is this node. Files that exist are kept.`,
+		Example: `  tenderbake init
+  tenderbake init --home fifth --genesis http://127.0.0.1:26657 --peer 127.0.0.1:26656 \
+    --p2p-listen 127.0.0.1:26696 --rpc-listen 127.0.0.1:26697`,
+		Args: arguments(0, 0),
+	}
+	addHomeFlag(cmd)
+	source := cmd.Flags().String("genesis", "", "The chain to join: a genesis `file`, its URL, or the RPC address of a node.")
+	founding := addGenesisFlags(cmd)
+	settings := addSettingFlags(cmd, savedSetting)
+	cmd.Flags().Var(cmd.Flag("peers").Value, "peer", "A peer to join through, as id@host:port or host:port. It adds to --peers.")
+	addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		dir, err := homeDir(cmd)
+		if err != nil {
+			return err
+		}
+		options := home.InitOptions{Chain: founding.chain, Settings: settings}
+		if err := options.Chain.Validate(); err != nil {
+			return usageError{err}
+		}
+		if cmd.Flag("genesis").Changed {
+			if options.Genesis, err = joinedGenesis(cmd, *source, founding); err != nil {
+				return err
+			}
+		}
+		h, err := home.Init(dir, options)
+		if err != nil {
+			return err
+		}
+		if err := founding.agreeWith(h.Genesis, "the genesis in "+dir); err != nil {
+			return err
+		}
+		if options.Genesis != nil && len(h.Settings.Peers) == 0 {
+			printf(cmd.ErrOrStderr(), "This node knows no peer yet: set peers in %s.\n", h.SettingsFile())
+		}
+		printf(cmd.ErrOrStderr(), "The home is ready for chain %s. Run it with: tenderbake start --home %s\n", h.Genesis.ChainID, shellWord(dir))
+		node := describeNode(h)
+		return show(cmd, node, func(w io.Writer) { printf(w, "%s\n", node.Peer) })
+	}
+	return cmd
+}
+
+func joinedGenesis(cmd *cobra.Command, source string, founding *genesisFlags) ([]byte, error) {
+	raw, genesis, err := fetchGenesis(cmd.Context(), source)
+	if err != nil {
+		return nil, err
+	}
+	return raw, founding.agreeWith(genesis, "the genesis from "+source)
+}

@@ -1,0 +1,49 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenderbake-go/tenderbake/internal/kv"
+)
+
+func queryCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:   "query KEY",
+		Short: "Print the value of a key",
+		Long: `Print the value of a key, as of the node's last level. A missing key exits with status 1.
+Characters that cannot be printed appear as escapes; --json has the exact bytes.`,
+		Example: `  tenderbake query greeting
+  tenderbake query greeting --node 127.0.0.1:26667 --json`,
+		Args: arguments(1, 1),
+		RunE: withClient(func(cmd *cobra.Command, node client, args []string) error {
+			answer, err := node.query(cmd.Context(), path, args[0])
+			switch {
+			case err != nil:
+				return err
+			case answer.missing():
+				return fmt.Errorf("the key %q does not exist at level %d", args[0], answer.Level)
+			case answer.Code != 0:
+				return fmt.Errorf("the application refused the query: %v", txOutcome{answer.Code, answer.Log})
+			}
+			result := struct {
+				Key   string `json:"key"`
+				Value string `json:"value"`
+				Bytes []byte `json:"value_base64"`
+				Level int64  `json:"level"`
+			}{args[0], string(answer.Value), append([]byte{}, answer.Value...), answer.Level}
+			return show(cmd, result, func(w io.Writer) { printf(w, "%s\n", result.Value) })
+		}),
+	}
+	cmd.Flags().StringVar(&path, "path", "", "The query's `path`, for applications that need one.")
+	addClientFlags(cmd)
+	return cmd
+}
+
+// missing knows the kv application's way to say so, and that of CometBFT's example.
+func (a queryAnswer) missing() bool {
+	return a.Space == kv.Codespace && a.Code == kv.CodeNotFound || a.Code == 0 && a.Log == "does not exist"
+}

@@ -1,0 +1,196 @@
+package cli
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/kv"
+)
+
+const bakerForms = "BAKER is the baker's home, its public key in base64, or the address of a baker that has stake."
+
+func stakeCommand() *cobra.Command {
+	return group(&cobra.Command{
+		Use:   "stake",
+		Short: "Move and show the kv application's stake",
+		Long: `Move and show the kv application's stake. Each move is signed by the account --from,
+whose key is in HOME/accounts, and waits until it is final.`,
+		Example: "  tenderbake stake delegate 1000 net/node4 --from alice --home net",
+	},
+		moveCommand(transfer, &cobra.Command{
+			Use:     "transfer AMOUNT ACCOUNT",
+			Short:   "Give stake to another account",
+			Long:    "Give stake to another account.\nACCOUNT is a name in HOME/accounts, or an address.",
+			Example: "  tenderbake stake transfer 500 bob --from alice --home net",
+		}),
+		moveCommand(delegation(kv.Signer.Delegate), &cobra.Command{
+			Use:     "delegate AMOUNT BAKER",
+			Short:   "Turn stake into a baker's power",
+			Long:    "Turn stake into a baker's power. It then answers for that baker's faults.\n" + bakerForms,
+			Example: "  tenderbake stake delegate 1000 net/node4 --from alice --home net",
+		}),
+		moveCommand(delegation(kv.Signer.Undelegate), &cobra.Command{
+			Use:     "undelegate AMOUNT BAKER",
+			Short:   "Take stake back from a baker",
+			Long:    "Take stake back from a baker. It returns to the balance once evidence against the baker would be too old.\n" + bakerForms,
+			Example: "  tenderbake stake undelegate 1000 net/node0 --from alice --home net",
+		}),
+		stakeShowCommand(),
+	)
+}
+
+// A move is a stake transaction in the making.
+type move struct {
+	node     client
+	accounts home.Accounts
+	signer   kv.Signer
+	nonce    uint64
+	amount   kv.Amount
+	target   string
+}
+
+// A mover signs a move, and says whether it changes the committee.
+type mover func(context.Context, move) (tx []byte, changesPower bool, _ error)
+
+func transfer(_ context.Context, m move) ([]byte, bool, error) {
+	to, err := findAccount(m.accounts, m.target)
+	return m.signer.Transfer(m.nonce, to, m.amount), false, err
+}
+
+func delegation(sign func(kv.Signer, uint64, []byte, kv.Amount) []byte) mover {
+	return func(ctx context.Context, m move) ([]byte, bool, error) {
+		key, err := findBaker(ctx, m.node, m.target)
+		return sign(m.signer, m.nonce, key, m.amount), true, err
+	}
+}
+
+func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
+	from := cmd.Flags().String("from", "", "The `name` of the account that signs.")
+	_ = cmd.MarkFlagRequired("from") // the flag exists
+	addHomeFlag(cmd)
+	addClientFlags(cmd)
+	cmd.Args = arguments(2, 2)
+	cmd.RunE = withClient(func(cmd *cobra.Command, node client, args []string) error {
+		amount, err := strconv.ParseInt(args[0], 10, 64)
+		if err != nil || amount <= 0 {
+			return usagef("the amount %q is not a whole number above 0: the form is `%s`", args[0], cmd.UseLine())
+		}
+		m := move{node: node, amount: kv.Amount(amount), target: args[1]}
+		if m.accounts, err = accountsOf(cmd); err != nil {
+			return err
+		}
+		result, err := m.make(cmd.Context(), *from, sign)
+		if err != nil {
+			return err
+		}
+		return show(cmd, result, result.print)
+	})
+	return cmd
+}
+
+type finalMove struct {
+	finalTx
+	RulesFrom int64 `json:"rules_from,omitempty"`
+}
+
+func (f finalMove) print(w io.Writer) {
+	printf(w, "Final at level %d.", f.Level)
+	if f.RulesFrom > 0 {
+		printf(w, " The new stake rules from level %d.", f.RulesFrom)
+	}
+	printf(w, "\n")
+}
+
+func (m move) make(ctx context.Context, from string, sign mover) (result finalMove, _ error) {
+	key, err := m.accounts.Key(from)
+	if err != nil {
+		return result, err
+	}
+	account, err := queryKV[kv.Account](ctx, m.node, kv.PathAccount, key.Address().String())
+	if err != nil {
+		return result, err
+	}
+	raw, err := m.node.genesis(ctx)
+	if err != nil {
+		return result, err
+	}
+	genesis, err := home.ParseGenesis(raw)
+	if err != nil {
+		return result, fmt.Errorf("the node's genesis: %w", err)
+	}
+	m.signer, m.nonce = kv.Signer{ChainID: genesis.ChainID, Key: key}, account.NextNonce
+	tx, changesPower, err := sign(ctx, m)
+	if err != nil {
+		return result, err
+	}
+	if result.finalTx, err = m.node.commit(ctx, tx); changesPower {
+		result.RulesFrom = result.Level + 1 + int64(genesis.Protocol.CommitteeDelay)
+	}
+	return result, err
+}
+
+func queryKV[R any](ctx context.Context, node client, path, data string) (result R, _ error) {
+	answer, err := node.query(ctx, path, data)
+	switch {
+	case err != nil:
+		return result, err
+	case answer.Code != 0 && answer.Space == kv.Codespace:
+		return result, fmt.Errorf("the application refused the query: %s", answer.Log)
+	case answer.Code != 0 || json.Unmarshal(answer.Value, &result) != nil:
+		return result, fmt.Errorf("the chain at %s does not run the kv application: use its own application's tools to move stake", node.url.Host)
+	}
+	return result, nil
+}
+
+// findAccount takes an address or a name, which is too short to be one.
+func findAccount(accounts home.Accounts, text string) (kv.Address, error) {
+	if address, err := kv.ParseAddress(text); err == nil {
+		return address, nil
+	}
+	key, err := accounts.Key(text)
+	if err != nil {
+		return kv.Address{}, err
+	}
+	return kv.Address(key.Address()), nil
+}
+
+// findBaker returns the public key that one of bakerForms names.
+func findBaker(ctx context.Context, node client, text string) ([]byte, error) {
+	if _, err := os.Stat(text); err == nil {
+		h, err := home.LoadSettings(text, nil)
+		if err != nil {
+			return nil, err
+		}
+		key, err := home.ReadKey(h.BakerKeyFile())
+		if err != nil {
+			return nil, err
+		}
+		return key.Public().Bytes(), nil
+	}
+	if address, err := kv.ParseAddress(text); err == nil {
+		table, err := queryKV[kv.Bakers](ctx, node, kv.PathBakers, "")
+		if err != nil {
+			return nil, err
+		}
+		for _, baker := range table.Bakers {
+			if baker.Address == address {
+				return baker.Key, nil
+			}
+		}
+		return nil, fmt.Errorf("no baker with stake has the address %v: give its public key, which `tenderbake keys show` prints on its machine", address)
+	}
+	const smallestKey = 32
+	key, err := base64.StdEncoding.DecodeString(text)
+	if err != nil || len(key) < smallestKey {
+		return nil, usagef("%q names no baker: %s", text, bakerForms)
+	}
+	return key, nil
+}

@@ -111,6 +111,9 @@ func Open(cfg Config) (*Index, error) {
 // Indexed returns the level up to which the index needs the store no more.
 func (x *Index) Indexed() consensus.Level { return x.view.Load().level }
 
+// Enabled reports whether transactions and events are indexed.
+func (x *Index) Enabled() bool { return !x.cfg.Disabled }
+
 func (x *Index) base() consensus.Level { return max(x.cfg.Store.Base(), x.cfg.Genesis.FirstLevel) }
 
 // show lets reads see what has been written.

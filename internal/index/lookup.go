@@ -11,8 +11,8 @@ import (
 const anyLevel consensus.Level = math.MaxInt64
 
 // LevelOf returns the level of the block with a hash, even if the index is disabled.
-func (x *Index) LevelOf(hash consensus.Hash) (consensus.Level, error) {
-	ref, err := x.lookUp(context.Background(), tableBlockHash, hash)
+func (x *Index) LevelOf(ctx context.Context, hash consensus.Hash) (consensus.Level, error) {
+	ref, err := x.lookUp(ctx, tableBlockHash, hash)
 	return ref.Level, err
 }
 

@@ -24,7 +24,7 @@ func (x *Index) Run(ctx context.Context) error {
 	defer func() { w.feed.Close() }()
 	for {
 		for target := x.cfg.Bus.Level(); x.Indexed() < target && ctx.Err() == nil; {
-			if err := w.write(target); err != nil {
+			if err := w.write(ctx, target); err != nil {
 				return fmt.Errorf("cannot index past level %d: %w", x.Indexed(), err)
 			}
 		}
@@ -51,7 +51,7 @@ type writer struct {
 
 // write indexes some levels up to target, in one batch with the progress made,
 // and drops the epochs that have been pruned.
-func (w *writer) write(target consensus.Level) error {
+func (w *writer) write(ctx context.Context, target consensus.Level) error {
 	epochs, base := slices.Clone(w.view.Load().epochs), w.base()
 	batch := w.cfg.Disk.NewBatch()
 	e, isNew := w.epochFor(epochs, max(w.Indexed()+1, base))
@@ -62,7 +62,7 @@ func (w *writer) write(target consensus.Level) error {
 	if !isNew {
 		epochs = epochs[:len(epochs)-1]
 	}
-	for room := w.capacity(epochs); e.Last < target && e.Entries < room && len(w.staged.data) < batchBytes; {
+	for room := w.capacity(epochs); e.Last < target && e.Entries < room && len(w.staged.data) < batchBytes && ctx.Err() == nil; {
 		block, err := w.next(e.Last + 1)
 		if err != nil {
 			if w.base() > e.Last+1 {

@@ -1,0 +1,142 @@
+package rpc
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/internal/events"
+)
+
+// submit gives the mempool the transactions of all the calls, in their order.
+func (x *exchange) submit(ctx context.Context) {
+	x.startWaiting()
+	for i := range x.calls {
+		if c := &x.calls[i]; c.submits() {
+			x.txs = append(x.txs, c.tx)
+		}
+	}
+	if len(x.txs) == 0 {
+		return
+	}
+	x.receipts = slices.Grow(x.receipts, len(x.txs))[:len(x.txs)]
+	pool, txs, receipts := x.cfg.Mempool, x.txs, x.receipts
+	_, err := ask(ctx, x.submissions, func(ctx context.Context) (struct{}, error) {
+		pool.Submit(ctx, txs, receipts)
+		return struct{}{}, nil
+	})
+	var f *failure
+	if err != nil {
+		x.txs, x.receipts = nil, nil // the mempool may still be using them
+		f = internalError(fmt.Errorf("broadcast confirmation not received: %w; the transaction may yet be committed", err))
+	}
+	next := 0
+	for i := range x.calls {
+		if c := &x.calls[i]; c.submits() {
+			c.receipt, c.failure = &receipts[next], f
+			next++
+		}
+	}
+}
+
+func (c *call) submits() bool { return c.failure == nil && c.method.kind == broadcasts }
+
+// startWaiting comes before submitting, since a block may follow at once. It
+// admits all the calls that wait or none, so that none overtakes another.
+func (x *exchange) startWaiting() {
+	var wanted int64
+	for i := range x.calls {
+		if x.calls[i].method == broadcastCommit {
+			wanted++
+		}
+	}
+	if wanted == 0 {
+		return
+	}
+	var f *failure
+	if !x.commits.TryAcquire(wanted) {
+		f = busy("the node has its limit of %d calls that wait for a commit", x.limits.MaxPendingCommits)
+	}
+	for i := range x.calls {
+		if c := &x.calls[i]; c.method == broadcastCommit {
+			if c.failure = f; f == nil {
+				c.waiter = x.cfg.Bus.WaitTx(sha256.Sum256(c.tx))
+				x.waiting++
+			}
+		}
+	}
+}
+
+func (x *exchange) stopWaiting(c *call) {
+	if c.waiter != nil {
+		c.waiter.Cancel()
+		c.waiter = nil
+		x.commits.Release(1)
+		x.waiting--
+	}
+}
+
+func (x *exchange) broadcastTx(_ context.Context, c *call) error {
+	if c.receipt.Err != nil {
+		return c.receipt.Err
+	}
+	out, check := x.out, c.receipt.Check
+	if check.Code == 0 && len(check.Data) == 0 && check.Log == "" && check.Codespace == "" {
+		out = append(out, `{"code":0,"data":"","log":"","codespace":""`...)
+	} else {
+		out = appendUint32(out, `{"code":`, check.Code)
+		out = appendHex(out, `,"data":`, check.Data)
+		out = appendString(out, `,"log":`, check.Log)
+		out = appendString(out, `,"codespace":`, check.Codespace)
+	}
+	x.out = append(appendHex(out, `,"hash":`, c.receipt.Hash[:]), '}')
+	return nil
+}
+
+func (x *exchange) broadcastTxCommit(ctx context.Context, c *call) error {
+	defer x.stopWaiting(c)
+	if c.receipt.Err != nil {
+		return fmt.Errorf("error on broadcastTxCommit: %w", c.receipt.Err)
+	}
+	var committed events.Tx
+	if c.receipt.Check.IsOK() {
+		select {
+		case committed = <-c.waiter.C:
+		case <-ctx.Done():
+			// An earlier call of the batch may have used up the time.
+			if len(c.waiter.C) == 0 {
+				return gaveUp(ctx, "tx to be included in a block")
+			}
+			committed = <-c.waiter.C
+		}
+	}
+	out := appendTxResult(x.out, `{"check_tx":`, (*abci.ExecTxResult)(c.receipt.Check))
+	out = appendTxResult(out, `,"tx_result":`, committed.Result)
+	out = appendHex(out, `,"hash":`, c.receipt.Hash[:])
+	x.out = append(appendInt64(out, `,"height":`, committed.Level), '}')
+	return nil
+}
+
+func (x *exchange) unconfirmedTxs(_ context.Context, c *call) error {
+	txs := x.cfg.Mempool.Pending(pageSize(c.args.limit))
+	total, bytes := x.cfg.Mempool.Size()
+	x.out = append(appendPoolSize(x.out, len(txs), total, bytes), `,"txs":[`...)
+	for i := 0; i < len(txs) && x.hasRoom(); i++ {
+		x.out = appendBase64(separate(x.out, i), "", txs[i])
+	}
+	x.out = append(x.out, "]}"...)
+	return nil
+}
+
+func (x *exchange) numUnconfirmedTxs(context.Context, *call) error {
+	total, bytes := x.cfg.Mempool.Size()
+	x.out = append(appendPoolSize(x.out, total, total, bytes), `,"txs":null}`...)
+	return nil
+}
+
+func appendPoolSize(out []byte, listed, total int, bytes int64) []byte {
+	return appendInt64(appendInt64(appendInt64(out, `{"n_txs":`, listed), `,"total":`, total), `,"total_bytes":`, bytes)
+}

@@ -1,0 +1,213 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
+)
+
+// call is one call of a request.
+type call struct {
+	id      []byte // as JSON
+	method  *method
+	args    *args // nil for a broadcast, which has only tx
+	tx      []byte
+	receipt *mempool.Receipt
+	waiter  *events.TxWaiter
+	failure *failure
+}
+
+func newCall(id []byte, m *method, a *args) call {
+	if m.kind == broadcasts {
+		return call{id: id, method: m, tx: a.tx}
+	}
+	return call{id: id, method: m, args: a}
+}
+
+// exchange is a request and its response. A transport calls read, parse, begin,
+// answer and release, in that order.
+type exchange struct {
+	*Server
+	*buffers
+	pooled            bool
+	request, response account
+
+	batch   bool
+	waiting int // the calls that hold a place among the pending commits
+	// session is nil over HTTP. Its new streams start once the response is sent.
+	session *session
+	streams []*stream
+	// overflow refuses the remaining calls, once the response has no more room.
+	overflow *failure
+}
+
+// buffers is the memory that large exchanges pass on to each other.
+type buffers struct {
+	body, out []byte
+	calls     []call
+	txs       [][]byte
+	receipts  []mempool.Receipt
+}
+
+var bufferPool = sync.Pool{New: func() any { return new(buffers) }}
+
+// maxPooledBytes keeps the buffers of a rare huge exchange out of the pool.
+const maxPooledBytes = 2 << 20
+
+// newExchange gives used buffers only to a large request, so that a small one
+// that waits long holds little.
+func (s *Server) newExchange(large bool) *exchange {
+	x := &exchange{Server: s, request: account{memory: s.requestMemory}, response: account{memory: s.responseMemory}}
+	if large {
+		x.buffers = bufferPool.Get().(*buffers)
+		if x.pooled = x.request.cover(cap(x.body) + cap(x.out)); x.pooled {
+			return x
+		}
+	}
+	x.buffers = new(buffers)
+	return x
+}
+
+func (x *exchange) release() {
+	for i := 0; x.waiting > 0; i++ {
+		x.stopWaiting(&x.calls[i])
+	}
+	x.request.release()
+	x.response.release()
+	if x.pooled && cap(x.body)+cap(x.out) <= maxPooledBytes {
+		clear(x.calls)
+		clear(x.txs)
+		clear(x.receipts)
+		*x.buffers = buffers{x.body[:0], x.out[:0], x.calls[:0], x.txs[:0], x.receipts[:0]}
+		bufferPool.Put(x.buffers)
+	}
+}
+
+// read reads the body, whose length is -1 if unknown. It takes memory only as
+// bytes arrive, because anyone can announce a length.
+func (x *exchange) read(r io.Reader, length int64) *failure {
+	const firstRead = 512
+	limit := x.limits.MaxBodyBytes
+	most := limit
+	if length >= 0 {
+		most = int(min(length, int64(limit)))
+	}
+	for length <= int64(limit) && len(x.body) <= limit {
+		if len(x.body) == cap(x.body) {
+			size := max(min(4*len(x.body)+firstRead, most), len(x.body)) + 1 // the last byte finds the end
+			if !x.request.cover(size) {
+				return errNoRequestMemory
+			}
+			x.body = append(make([]byte, 0, size), x.body...)
+		}
+		n, err := r.Read(x.body[len(x.body):cap(x.body)])
+		x.body = x.body[:len(x.body)+n]
+		switch {
+		case err == nil || len(x.body) > limit:
+		case errors.Is(err, io.EOF):
+			return nil
+		default:
+			return invalidRequest("error reading request body: %v", err)
+		}
+	}
+	return invalidRequest("error reading request body: http: request body too large; the limit is %d bytes", limit)
+}
+
+// begin starts the clock of the calls, and submits their transactions.
+func (x *exchange) begin(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithTimeout(ctx, x.limits.CallTimeout)
+	x.submit(ctx)
+	return ctx, cancel
+}
+
+// answer writes the response to out. It is empty if there are no calls.
+func (x *exchange) answer(ctx context.Context) {
+	if len(x.calls) == 0 {
+		return
+	}
+	const usualAnswer = 160
+	x.out = slices.Grow(x.out, len(x.calls)*usualAnswer+usualAnswer)
+	if x.batch {
+		x.out = append(x.out, '[')
+	}
+	for i := range x.calls {
+		if i > 0 {
+			x.out = append(x.out, ',')
+		}
+		c, start := &x.calls[i], len(x.out)
+		if c.failure == nil {
+			x.out = openResult(x.out, c.id)
+			c.failure = x.run(ctx, c)
+			x.out = append(x.out, '}')
+		}
+		if c.failure != nil {
+			x.out = c.failure.append(x.rewind(start), c.id)
+		}
+	}
+	if x.batch {
+		x.out = append(x.out, ']')
+	}
+	x.response.cover(len(x.out)) // receipts are sent even if there is no room
+}
+
+func openResult(out, id []byte) []byte {
+	return append(append(append(out, `{"jsonrpc":"2.0","id":`...), id...), `,"result":`...)
+}
+
+// rewind returns the response up to a point, and lets go of a large remainder.
+func (x *exchange) rewind(length int) []byte {
+	if len(x.out)-length > freeBytes {
+		return slices.Clone(x.out[:length])
+	}
+	return x.out[:length]
+}
+
+// run appends the result of a call.
+func (x *exchange) run(ctx context.Context, c *call) *failure {
+	switch {
+	case c.method.kind == broadcasts:
+		// The transaction was submitted, so the client must learn what became of it.
+		return asFailure(c.method.run(x, ctx, c))
+	case c.method.kind == subscribes && x.session == nil:
+		return errNoMethod
+	case c.method.kind == subscribes:
+		return asFailure(c.method.run(x, ctx, c))
+	case x.overflow != nil:
+		return x.overflow
+	case c.method.kind == readsBlocks:
+		if x.readers.Acquire(ctx, 1) != nil {
+			return internalError(gaveUp(ctx, "a turn to read blocks"))
+		}
+		defer x.readers.Release(1)
+	}
+	if err := c.method.run(x, ctx, c); err != nil && x.overflow == nil {
+		return internalError(err)
+	}
+	x.hasRoom()
+	return x.overflow
+}
+
+// hasRoom reports whether the response so far is within the limits.
+func (x *exchange) hasRoom() bool {
+	switch {
+	case x.overflow != nil:
+	case len(x.out) > x.limits.MaxResponseBytes:
+		x.overflow = internalError(fmt.Errorf("the response would be over the limit of %d bytes: ask for less at a time", x.limits.MaxResponseBytes))
+	case !x.response.cover(len(x.out)):
+		x.overflow = errNoResponseMemory
+	}
+	return x.overflow == nil
+}
+
+func asFailure(err error) *failure {
+	if err == nil {
+		return nil
+	}
+	return internalError(err)
+}

@@ -1,0 +1,135 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
+
+	"github.com/tenderbake-go/tenderbake/internal/events"
+)
+
+var errNotSubscribed = errors.New("subscription not found")
+
+// stream is a subscription of a session. Its events bear the ID of the call.
+type stream struct {
+	*events.Subscription
+	key string
+	id  []byte
+}
+
+func (x *exchange) subscribe(_ context.Context, c *call) error {
+	query, err := events.ParseQuery(c.args.query)
+	if err != nil {
+		return err
+	}
+	s, key := x.session, query.String()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.streams[key] != nil:
+		return errors.New("already subscribed")
+	case len(s.streams) >= x.limits.MaxClientSubscriptions:
+		return fmt.Errorf("max_subscriptions_per_client %d reached", x.limits.MaxClientSubscriptions)
+	case !x.subscriptions.TryAcquire(1):
+		return fmt.Errorf("the node has its limit of %d subscriptions; try again later", x.limits.MaxSubscriptions)
+	}
+	subscription, err := x.cfg.Bus.Subscribe(c.args.query)
+	if err != nil {
+		x.subscriptions.Release(1)
+		return err
+	}
+	s.streams[key] = &stream{subscription, key, slices.Clone(c.id)}
+	x.streams = append(x.streams, s.streams[key])
+	x.out = append(x.out, "{}"...)
+	return nil
+}
+
+func (x *exchange) unsubscribe(_ context.Context, c *call) error {
+	query, err := events.ParseQuery(c.args.query)
+	if err != nil {
+		return err
+	}
+	return x.closeStreams(func(st *stream) bool { return st.key == query.String() })
+}
+
+func (x *exchange) unsubscribeAll(context.Context, *call) error {
+	return x.closeStreams(func(*stream) bool { return true })
+}
+
+func (x *exchange) closeStreams(chosen func(*stream) bool) error {
+	if x.session.close(chosen) == 0 {
+		return errNotSubscribed
+	}
+	x.out = append(x.out, "{}"...)
+	return nil
+}
+
+// close ends the chosen streams, and counts them.
+func (s *session) close(chosen func(*stream) bool) (closed int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for key, st := range s.streams {
+		if chosen(st) {
+			delete(s.streams, key)
+			st.Close()
+			s.subscriptions.Release(1)
+			closed++
+		}
+	}
+	return closed
+}
+
+// relay sends a stream's events until it ends, and tells the client if that was
+// not its own doing.
+func (s *session) relay(ctx context.Context, st *stream) {
+	var err error
+	for err == nil {
+		var event coretypes.ResultEvent
+		if event, err = st.Next(ctx); err == nil {
+			err = s.sendEvent(ctx, st.id, &event)
+		}
+	}
+	if s.close(func(other *stream) bool { return other == st }) > 0 && ctx.Err() == nil {
+		s.send(ctx, serverError("subscription was canceled (reason: "+brief(err)+")").append(nil, st.id))
+	}
+}
+
+// sendEvent waits for memory where a call would be refused, because the client
+// cannot ask again.
+func (s *session) sendEvent(ctx context.Context, id []byte, event *coretypes.ResultEvent) error {
+	x := s.newExchange(false)
+	defer x.release()
+	for {
+		covered, err := x.encodeEvent(ctx, id, event)
+		if err != nil {
+			return err
+		}
+		if covered {
+			s.send(ctx, x.out)
+			return ctx.Err()
+		}
+		size := len(x.out)
+		x.out = nil
+		if err := x.response.await(ctx, size); err != nil {
+			return err
+		}
+	}
+}
+
+func (x *exchange) encodeEvent(ctx context.Context, id []byte, event *coretypes.ResultEvent) (covered bool, err error) {
+	if err := x.encoders.Acquire(ctx, 1); err != nil {
+		return false, err
+	}
+	defer x.encoders.Release(1)
+	x.out = openResult(nil, id)
+	if err := x.encode(event); err != nil {
+		return false, err
+	}
+	if x.out = append(x.out, '}'); len(x.out) > x.limits.MaxResponseBytes {
+		return false, fmt.Errorf("an event has %d bytes, over the limit of %d", len(x.out), x.limits.MaxResponseBytes)
+	}
+	return x.response.cover(len(x.out)), nil
+}

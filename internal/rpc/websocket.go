@@ -1,0 +1,136 @@
+package rpc
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+// session is one WebSocket. It has no queue of its own: whoever has something
+// to send writes it, and a write that takes too long ends the session.
+type session struct {
+	*Server
+	conn *websocket.Conn
+	end  context.CancelFunc
+	// tasks are the pinger, the streams, and the exchanges that wait for a block.
+	tasks sync.WaitGroup
+
+	mu      sync.Mutex
+	streams map[string]*stream // by the standard form of their query
+}
+
+func (s *Server) serveWebSocket(w http.ResponseWriter, r *http.Request) {
+	if !s.allowsOrigin(r) {
+		f := invalidRequest("pages from %.100q may not connect: add that to the node's CORS origins", r.Header.Get("Origin"))
+		f.status = http.StatusForbidden
+		refuse(w, f)
+		return
+	}
+	if !s.webSockets.TryAcquire(1) {
+		refuse(w, busy("the node has its limit of %d WebSocket connections", s.limits.MaxWebSockets))
+		return
+	}
+	defer s.webSockets.Release(1)
+	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}) // the origin was checked above
+	if err != nil {
+		return // Accept has told the client why
+	}
+	conn.SetReadLimit(-1) // exchange.read has the limit, and a clearer refusal
+	ctx, end := context.WithCancel(r.Context())
+	context.AfterFunc(ctx, func() { _ = conn.CloseNow() })
+	session := &session{Server: s, conn: conn, end: end, streams: map[string]*stream{}}
+	session.tasks.Go(func() { session.ping(ctx) })
+	for session.serveMessage(ctx) {
+	}
+	end()
+	session.tasks.Wait()
+}
+
+// allowsOrigin admits programs, our own pages, and the pages that CORS admits.
+func (s *Server) allowsOrigin(r *http.Request) bool {
+	origin := r.Header.Get("Origin")
+	if u, err := url.Parse(origin); origin == "" || err == nil && strings.EqualFold(u.Host, r.Host) {
+		return true
+	}
+	return s.cors != nil && s.cors.OriginAllowed(r)
+}
+
+// serveMessage reports whether the session goes on. Messages are served in
+// order, except that those which wait for a block do so on the side.
+func (s *session) serveMessage(ctx context.Context) bool {
+	x := s.newExchange(false)
+	x.session = s
+	f, ok := s.receive(ctx, x)
+	if ok && f == nil {
+		f = x.parse()
+	}
+	if !ok || f != nil {
+		x.release()
+		return ok && s.send(ctx, f.append(nil, nil))
+	}
+	calling, cancel := x.begin(ctx)
+	finish := func() {
+		defer x.release()
+		defer cancel()
+		if x.answer(calling); len(x.out) > 0 {
+			s.send(ctx, x.out)
+		}
+		for _, stream := range x.streams {
+			s.tasks.Go(func() { s.relay(ctx, stream) })
+		}
+	}
+	if x.waiting == 0 {
+		finish()
+		return true
+	}
+	s.tasks.Go(finish)
+	return true
+}
+
+// receive reads the next message into x, or skips it and says why.
+func (s *session) receive(ctx context.Context, x *exchange) (f *failure, ok bool) {
+	_, message, err := s.conn.Reader(ctx)
+	if err != nil {
+		return nil, false
+	}
+	defer time.AfterFunc(s.limits.ReadTimeout, s.end).Stop()
+	if f = x.read(message, -1); f != nil {
+		_, err = io.Copy(io.Discard, message)
+	}
+	return f, err == nil
+}
+
+func (s *session) send(ctx context.Context, message []byte) bool {
+	if err := s.conn.Write(ctx, websocket.MessageText, message); err != nil {
+		s.cfg.Logger.Debug("Dropped a WebSocket client", "err", err)
+		s.end()
+		return false
+	}
+	return true
+}
+
+// ping ends the session of a client that has vanished, within IdleTimeout. The
+// pings also keep proxies from closing a quiet connection.
+func (s *session) ping(ctx context.Context) {
+	defer s.end()
+	interval := s.limits.IdleTimeout / 4
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(interval):
+		}
+		waiting, cancel := context.WithTimeout(ctx, s.limits.IdleTimeout-interval)
+		err := s.conn.Ping(waiting)
+		cancel()
+		if err != nil {
+			return
+		}
+	}
+}

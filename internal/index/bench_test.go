@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"syscall"
 	"testing"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
@@ -67,12 +68,12 @@ func BenchmarkIndexOnPebble(b *testing.B) {
 	for b.Loop() {
 		require.NoError(b, w.write(context.Background(), x.Indexed()+1))
 	}
-	written := cpuNanos(b)
+	written, looking := cpuNanos(b), time.Now()
 	const lookups = 200
 	for i := range lookups {
 		_, err := x.Tx(context.Background(), consensus.Hash{byte(i)})
 		require.ErrorIs(b, err, ErrNotFound)
 	}
 	b.ReportMetric((written-start)/float64(b.N*benchTxs), "cpu-ns/tx")
-	b.ReportMetric((cpuNanos(b)-written)/lookups, "cpu-ns/lookup")
+	b.ReportMetric(float64(time.Since(looking))/lookups, "ns/miss")
 }

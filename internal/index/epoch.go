@@ -49,7 +49,7 @@ func (e epoch) drop(b disk.Batch) {
 
 func decodeEpoch(record []byte) (e epoch, err error) {
 	n, err := binary.Decode(record, binary.BigEndian, &e)
-	if err != nil || n != len(record) || e.ID == 0 || e.First < 1 || e.Last < e.First || e.Last-e.First > maxEpochEntries {
+	if err != nil || n != len(record) || e.First < 1 || e.Last < e.First || e.Last-e.First > maxEpochEntries {
 		return epoch{}, errDamaged
 	}
 	return e, nil

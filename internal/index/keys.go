@@ -20,10 +20,11 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// The index's own records lie where epoch 0 would.
+// The index's own records lie after all epochs. Every batch writes one, so
+// anywhere else they would make each of Pebble's tables span the old epochs.
 const (
-	identityKey = "\x00\x00\x00\x00i"
-	epochsKey   = "\x00\x00\x00\x00e"
+	identityKey = "\xff\xff\xff\xffi"
+	epochsKey   = "\xff\xff\xff\xffe"
 )
 
 type table byte

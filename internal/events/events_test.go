@@ -127,6 +127,20 @@ func TestSlowReaderIsDroppedAlone(t *testing.T) {
 	}
 }
 
+func TestOneHugeBlockAmongSmallOnesDropsNobody(t *testing.T) {
+	bus, small, huge := NewBus(0), numbered(0), numbered(0)
+	huge.Result.AppHash = make([]byte, MaxQueuedBytes)
+	s := subscribe(t, bus, "tm.event = 'NewBlockHeader'")
+	blocks := []*Block{small, small, huge, small, small}
+	for _, block := range blocks {
+		bus.Publish(block)
+	}
+	for range blocks {
+		_, err := s.Next(t.Context())
+		require.NoError(t, err)
+	}
+}
+
 func TestNextEndsOnCloseOrCancel(t *testing.T) {
 	bus := NewBus(0)
 	s := subscribe(t, bus, "tm.event = 'Tx'")

@@ -10,7 +10,8 @@ import (
 const (
 	// MaxQueuedBlocks is several seconds of the fastest chain.
 	MaxQueuedBlocks = 4096
-	// MaxQueuedBytes may be passed by a queue of up to minQueuedBlocks.
+	// MaxQueuedBytes leaves out the largest block since the queue was empty, so
+	// that one huge block drops nobody. It does not apply up to minQueuedBlocks.
 	MaxQueuedBytes = 32 << 20
 	// minQueuedBlocks lets a reader finish one block, of any size, while the next waits.
 	minQueuedBlocks = 2
@@ -34,10 +35,11 @@ type Feed struct {
 	bus   *Bus
 	ready chan struct{}
 
-	mu    sync.Mutex
-	queue []queued
-	bytes int
-	err   error
+	mu      sync.Mutex
+	queue   []queued
+	bytes   int
+	largest int
+	err     error
 }
 
 // Follow returns a feed of the blocks published from now on. Close it after use.
@@ -87,7 +89,11 @@ func (f *Feed) Close() {
 func (f *Feed) push(block *Block, size int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if n := len(f.queue); n >= MaxQueuedBlocks || n >= minQueuedBlocks && f.bytes+size > MaxQueuedBytes {
+	n := len(f.queue)
+	if n == 0 || size > f.largest {
+		f.largest = size
+	}
+	if n >= MaxQueuedBlocks || n >= minQueuedBlocks && f.bytes+size-f.largest > MaxQueuedBytes {
 		f.end(ErrTooSlow)
 		return
 	}

@@ -144,6 +144,8 @@ const (
 	// freeBytes of a request or response count against no shared memory, so small
 	// calls work however busy the server is. MaxConnections bounds their sum.
 	freeBytes = 16 << 10
+	// bytesPerCall is what a parsed call takes, with its receipt or its error.
+	bytesPerCall = 384
 	// maxSubmissions and maxQueries bound the goroutines that a hung application
 	// can hold, and maxReaders the whole blocks that are in memory for clients.
 	// Further calls wait their turn, for up to CallTimeout.
@@ -165,7 +167,7 @@ func (l Limits) complete() (Limits, error) {
 		fill(&l.MaxPendingCommits, d.MaxPendingCommits), fill(&l.CallTimeout, d.CallTimeout),
 		fill(&l.ReadTimeout, d.ReadTimeout), fill(&l.WriteTimeout, d.WriteTimeout), fill(&l.IdleTimeout, d.IdleTimeout),
 	)
-	l.MaxRequestMemory = max(l.MaxRequestMemory, l.MaxBodyBytes)
+	l.MaxRequestMemory = max(l.MaxRequestMemory, l.MaxBodyBytes+l.MaxBatch*bytesPerCall)
 	l.MaxResponseMemory = max(l.MaxResponseMemory, l.MaxResponseBytes)
 	return l, err
 }

@@ -60,28 +60,40 @@ func TestResponsesStopGrowingAtTheLimit(t *testing.T) {
 
 func TestRequestsInFlightShareOneMemory(t *testing.T) {
 	const memory = 256 << 10
-	large := `{"id":1,"method":"health"}` + strings.Repeat(" ", memory/2)
-	for name, start := range map[string]string{
-		"body":   fmt.Sprintf("POST / HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n", memory),
-		"header": "GET /health?",
-	} {
-		t.Run(name, func(t *testing.T) {
-			n := newNode(t, Limits{MaxBodyBytes: memory, MaxRequestMemory: memory, ReadTimeout: patience})
-			post := func() int {
-				w := httptest.NewRecorder()
-				n.server.serveHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(large)))
-				return w.Code
-			}
-			stalled := n.dial()
-			_, err := io.WriteString(stalled, start+strings.Repeat("a", memory-1))
-			require.NoError(t, err)
-			n.await(func() bool { return !isFree(n.server.requestMemory, 2*freeBytes) }, "the stalled request is counted")
-			require.Equal(t, http.StatusServiceUnavailable, post())
-			n.expect("/status", "", 200, `"result"`)
-			require.NoError(t, stalled.Close())
-			n.await(func() bool { return post() == http.StatusOK }, "the memory is given back")
-		})
-	}
+	n := newNode(t, Limits{MaxBodyBytes: memory, MaxBatch: 2, MaxRequestMemory: memory})
+	body, sender := io.Pipe()
+	stalled, ended := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", body), make(chan struct{})
+	stalled.ContentLength = memory
+	go func() {
+		defer close(ended)
+		n.server.serveHTTP(httptest.NewRecorder(), stalled)
+	}()
+	_, err := sender.Write(make([]byte, memory-1))
+	require.NoError(t, err)
+
+	padding := strings.Repeat("a", memory/2)
+	large := `{"id":1,"method":"health","x":"` + padding + `"}`
+	n.expect("/", large, 503, "limit of bytes in requests")
+	c := n.dial()
+	_, _ = io.WriteString(c, "GET /health?"+padding+" HTTP/1.1\r\nHost: x\r\n\r\n") // it may be cut off
+	answer, _ := io.ReadAll(c)
+	require.Contains(t, string(answer), "limit of bytes in requests")
+	n.webSocket().expect(string(loadBatch("broadcast_tx_commit", 0, 1, 6<<10)), `"id":0,"error":{"code":-32000`)
+	n.expect("/status", "", 200, `"result"`)
+
+	require.NoError(t, sender.Close())
+	<-ended
+	n.await(func() bool { return isFree(n.server.requestMemory, n.server.limits.MaxRequestMemory) }, "the memory is given back")
+	n.expect("/", large, 200, `"result"`)
+}
+
+func TestShortCallsCountForMoreThanTheirText(t *testing.T) {
+	n := newNode(t, Limits{})
+	all := int64(n.server.limits.MaxRequestMemory)
+	require.True(t, n.server.requestMemory.TryAcquire(all))
+	defer n.server.requestMemory.Release(all)
+	n.expect("/", repeatCall(10, "health"), 200, `"result"`)
+	n.expect("/", repeatCall(200, "health"), 503, "limit of bytes in requests")
 }
 
 func TestResponsesInFlightShareOneMemory(t *testing.T) {

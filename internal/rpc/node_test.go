@@ -33,7 +33,7 @@ import (
 )
 
 // patience is for things that must happen, on a machine that may be very busy.
-const patience = time.Minute
+const patience = 30 * time.Second
 
 const genesisJSON = `{"chain_id": "rpc-test", "initial_height": "1", "tenderbake": {"pace": "fast"}}`
 
@@ -142,8 +142,8 @@ func (n *testNode) newGenesis(s setup) *chain.Genesis {
 func startIndex(tb testing.TB, cfg index.Config) *index.Index {
 	x, err := index.Open(cfg)
 	require.NoError(tb, err)
-	done := make(chan error)
-	go func() { done <- x.Run(tb.Context()) }()
+	ctx, done := tb.Context(), make(chan error)
+	go func() { done <- x.Run(ctx) }()
 	tb.Cleanup(func() { require.NoError(tb, <-done) })
 	return x
 }
@@ -205,6 +205,7 @@ func (n *testNode) awaitPending(count int) {
 	n.await(func() bool { pending, _ := n.cfg.Mempool.Size(); return pending == count }, "transactions in the mempool")
 }
 
+// isFree takes n for a moment, so use it only while no client asks for more.
 func isFree(s *semaphore.Weighted, n int) bool {
 	free := s.TryAcquire(int64(n))
 	if free {

@@ -13,12 +13,22 @@ import (
 func (x *exchange) parse() (f *failure) {
 	x.batch = isBatch(x.body)
 	var plain bool
-	if x.calls, plain = scanBroadcasts(x.calls, x.body, x.limits.MaxBatch); plain {
-		return nil
+	if x.calls, plain = scanBroadcasts(x.calls, x.body, x.limits.MaxBatch); !plain {
+		clear(x.calls)
+		if x.calls, f = decodeCalls(x.calls[:0], x.body, x.batch, x.limits.MaxBatch); f != nil {
+			return f
+		}
 	}
-	clear(x.calls)
-	x.calls, f = decodeCalls(x.calls[:0], x.body, x.batch, x.limits.MaxBatch)
-	return f
+	if !x.request.cover(x.size()) {
+		return errNoRequestMemory
+	}
+	return nil
+}
+
+// size is the memory that a parsed request holds. A call takes more than its
+// text, which may be only a few bytes.
+func (x *exchange) size() int {
+	return cap(x.body) + len(x.calls)*bytesPerCall
 }
 
 func isBatch(body []byte) bool { return bytes.HasPrefix(bytes.TrimLeft(body, " \t\r\n"), []byte("[")) }

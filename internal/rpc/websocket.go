@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -61,6 +62,10 @@ func (s *Server) allowsOrigin(r *http.Request) bool {
 	return s.cors != nil && s.cors.OriginAllowed(r)
 }
 
+// waitingBytes stands for the goroutine and the response of a message that waits
+// for a block.
+const waitingBytes = 12 << 10
+
 // serveMessage reports whether the session goes on. Messages are served in
 // order, except that those which wait for a block do so on the side.
 func (s *session) serveMessage(ctx context.Context) bool {
@@ -73,6 +78,13 @@ func (s *session) serveMessage(ctx context.Context) bool {
 	if !ok || f != nil {
 		x.release()
 		return ok && s.send(ctx, f.append(nil, nil))
+	}
+	// A socket may have any number of these, so nothing of them is free.
+	waits := slices.ContainsFunc(x.calls, func(c call) bool { return c.method == broadcastCommit })
+	if waits && !x.request.cover(freeBytes+x.size()+waitingBytes) {
+		for i, c := range x.calls {
+			x.calls[i] = call{id: c.id, failure: errNoRequestMemory}
+		}
 	}
 	calling, cancel := x.begin(ctx)
 	finish := func() {

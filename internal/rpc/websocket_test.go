@@ -12,6 +12,7 @@ import (
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/events"
 )
 
@@ -71,12 +72,14 @@ func TestClientSubscribes(t *testing.T) {
 	require.NoError(t, err)
 	txs, err := client.Subscribe(ctx, "", "tm.event='Tx' AND kv.key='b'", 10)
 	require.NoError(t, err)
-	// This client does not wait for the answers; a third call shows that they were given.
-	_, err = client.Subscribe(ctx, "", "tm.event='Vote' AND a='b'", 10)
-	require.NoError(t, err)
-	n.await(func() bool { return !isFree(n.server.subscriptions, n.server.limits.MaxSubscriptions-2) }, "subscribed")
-	value := n.commit("a=1", "b=2")
-	require.Equal(t, value.Header.Hash(), (<-blocks).Data.(cmttypes.EventDataNewBlock).Block.Hash())
+	// This client does not wait until it is subscribed, so it may miss some blocks.
+	var values []*chain.Value
+	n.await(func() bool {
+		values = append(values, n.commit("a=1", "b=2"))
+		return len(blocks) > 0 && len(txs) > 0
+	}, "events arrive")
+	block := (<-blocks).Data.(cmttypes.EventDataNewBlock).Block
+	require.Equal(t, values[block.Height-1].Header.Hash(), block.Hash())
 	require.Equal(t, "b=2", string((<-txs).Data.(cmttypes.EventDataTx).Tx))
 	require.NoError(t, client.UnsubscribeAll(ctx, ""))
 	n.await(func() bool { return isFree(n.server.subscriptions, n.server.limits.MaxSubscriptions) }, "unsubscribed")

@@ -30,6 +30,8 @@ func commands() []*cobra.Command {
 		keysCommand(),
 		stakeCommand(),
 		committeeCommand(),
+		resetCommand(),
+		rollbackCommand(),
 		versionCommand(),
 	}
 }
@@ -70,6 +72,7 @@ func newRoot() *cobra.Command {
 	root.InitDefaultCompletionCmd()
 	completion, _, _ := root.Find([]string{"completion"}) // just added
 	group(completion).Example = "  source <(tenderbake completion bash)"
+	completion.Long = "Print a script that completes commands and flags in bash, zsh, fish or powershell."
 	for _, shell := range completion.Commands() {
 		shell.Example = "  tenderbake completion " + shell.Name() + " > tenderbake." + shell.Name()
 	}

@@ -169,7 +169,9 @@ func addNetworkFlags(cmd *cobra.Command, dirHelp string, wanted func(home.Settin
 // perNodeSettings are addresses, which nodes on one machine cannot share.
 var perNodeSettings = []string{"p2p_listen", "p2p_external", "rpc_listen", "signer_listen"}
 
-func sharedSetting(s home.Setting) bool { return !slices.Contains(perNodeSettings, s.Name) }
+func sharedSetting(s home.Setting) bool {
+	return !slices.Contains(perNodeSettings, s.Name) && s.Name != "peers" && s.Name != "moniker"
+}
 
 // resolve checks the flags once they are parsed.
 func (n *networkFlags) resolve() (err error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	cmttypes "github.com/cometbft/cometbft/types"
@@ -84,11 +85,14 @@ func either(comet, sdk field) field {
 }
 
 func (f field) time() time.Time {
-	t, err := time.Parse(time.RFC3339Nano, f.text(""))
-	if err != nil {
-		f.mustBe(`a time with its zone, like "2030-01-02T15:04:05Z"`)
+	text := strings.Replace(strings.TrimSpace(f.text("")), " ", "T", 1)
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t.UTC()
+		}
 	}
-	return t.UTC()
+	f.mustBe(`a time with its zone, like "2030-01-02T15:04:05Z"`)
+	return time.Time{}
 }
 
 // sdkHash reads base64, in which the SDK writes bytes, unless it is a hash in hex.

@@ -7,10 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math/big"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 )
@@ -87,8 +85,11 @@ func (f field) object(known ...string) map[string]field {
 		_ = decoder.Decode(&member.raw)
 		switch earlier, ok := members[key]; {
 		case !ok:
-			best, _ := nearest(key, slices.Sorted(maps.Keys(members)))
-			member.fail("is not a known key: did you mean %s?", best)
+			if best, distance := nearest(key, known); distance <= len(best)/2 {
+				member.fail("is not a known key: did you mean %s?", best)
+			} else {
+				member.fail("is not a known key: those here are %s", strings.Join(known, ", "))
+			}
 		case earlier.raw != nil:
 			member.fail("is given twice")
 		default:
@@ -158,7 +159,7 @@ func (f field) duration(fallback time.Duration) time.Duration {
 }
 
 func (f field) hex() []byte {
-	decoded, err := hex.DecodeString(f.text(""))
+	decoded, err := hex.DecodeString(strings.TrimSpace(f.text("")))
 	if err != nil {
 		f.mustBe("hexadecimal")
 	}

@@ -69,6 +69,10 @@ func (j jsonWriter) Write(line []byte) (int, error) {
 
 // jsonAttr shows hashes, addresses and errors as the text format does.
 func jsonAttr(_ []string, a slog.Attr) slog.Attr {
+	// Here "level" is the chain's, and one object cannot have the key twice.
+	if _, ok := a.Value.Any().(slog.Level); ok && a.Key == slog.LevelKey {
+		a.Key = "severity"
+	}
 	if kind := a.Value.Kind(); kind == slog.KindString || kind == slog.KindAny && !isNumber(a.Value) {
 		a.Value = slog.StringValue(textOf(a.Value))
 	}

@@ -1,0 +1,110 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+func resetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "reset",
+		Short: "Delete a node's blocks, keeping its keys and signing record",
+		Long: `Delete a stopped node's blocks, its index and the kv application's data. Its keys, settings and
+signing record stay, so it signs nothing twice. At its next start it fetches the chain from its
+peers, so at least one of them must hold every block. Reset an outside application yourself.`,
+		Example: "  tenderbake reset --home net/node2",
+		Args:    arguments(0, 0),
+		RunE:    withLockedHome(reset),
+	}
+	addHomeFlag(cmd)
+	addJSONFlag(cmd)
+	return cmd
+}
+
+// withLockedHome makes the RunE of a command that must not run beside a node.
+func withLockedHome(run func(*cobra.Command, *home.Home) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, _ []string) error {
+		h, err := loadHome(cmd, nil)
+		if err != nil {
+			return err
+		}
+		unlock, err := h.Lock()
+		if err != nil {
+			return err
+		}
+		defer unlock()
+		return run(cmd, h)
+	}
+}
+
+func reset(cmd *cobra.Command, h *home.Home) error {
+	var result struct {
+		// SetAside is where a store went that was too damaged to give up its signing record.
+		SetAside string `json:"set_aside,omitempty"`
+	}
+	err := withStoreDisk(h, func(d disk.Disk) error { return store.Reset(d, h.Genesis) })
+	if errors.Is(err, disk.ErrDamaged) {
+		result.SetAside = h.StoreDir() + ".damaged-" + time.Now().UTC().Format("20060102T150405")
+		if err = h.KeyUsed(); err == nil {
+			err = os.Rename(h.StoreDir(), result.SetAside)
+		}
+	}
+	if err != nil && !errors.Is(err, errNoStore) {
+		return err
+	}
+	if err := wipe(h.KVDir(), h.IndexDir()); err != nil {
+		return err
+	}
+	return show(cmd, result, func(w io.Writer) {
+		if result.SetAside == "" {
+			printf(w, "The blocks are deleted, and the keys and the signing record are kept.\n")
+		} else {
+			printf(w, "The store was too damaged to give up its signing record, and is now in %s.\n", result.SetAside)
+			printf(w, "The node will sign nothing until it has caught up.\n")
+		}
+	})
+}
+
+var errNoStore = errors.New("this node has never run, so it has no blocks")
+
+func withStoreDisk(h *home.Home, use func(disk.Disk) error) error {
+	if _, err := os.Stat(h.StoreDir()); errors.Is(err, fs.ErrNotExist) {
+		return errNoStore
+	}
+	d, err := disk.OpenPebble(h.StoreDir(), disk.Options{Profile: disk.ProfileBlocks})
+	if err != nil {
+		return err
+	}
+	err = use(d)
+	if closing := d.Close(); err == nil {
+		return closing
+	}
+	return err
+}
+
+// wipe renames each folder first, so that a crash leaves no half of a database.
+func wipe(dirs ...string) error {
+	for _, dir := range dirs {
+		trash := dir + ".deleted"
+		if err := os.RemoveAll(trash); err != nil {
+			return err
+		}
+		if err := os.Rename(dir, trash); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("cannot delete %s: %w", dir, err)
+		}
+		if err := os.RemoveAll(trash); err != nil {
+			return err
+		}
+	}
+	return nil
+}

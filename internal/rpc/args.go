@@ -7,14 +7,17 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+
+	cmttypes "github.com/cometbft/cometbft/types"
 )
 
 // args has a field for each argument of any method. A pointer is nil if absent.
 type args struct {
 	height, minHeight, maxHeight *int64
 	page, perPage, limit, chunk  *int64
-	tx, hash, data, evidence     []byte
+	tx, hash, data               []byte
 	query, path, orderBy         string
+	evidence                     *cmttypes.DuplicateVoteEvidence
 	prove                        bool
 }
 
@@ -57,7 +60,7 @@ var (
 	pathParam      = param{"path", func(a *args, v argument) error { return v.string(&a.path) }}
 	orderByParam   = param{"order_by", func(a *args, v argument) error { return v.string(&a.orderBy) }}
 	proveParam     = param{"prove", func(a *args, v argument) error { return json.Unmarshal(v.text, &a.prove) }}
-	evidenceParam  = param{"evidence", func(a *args, v argument) error { a.evidence = v.text; return nil }}
+	evidenceParam  = param{"evidence", func(a *args, v argument) error { return v.evidence(&a.evidence) }}
 )
 
 // argument is a JSON value. In a URL, text and bytes are alike: "quoted" or 0xHEX.

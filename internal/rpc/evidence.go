@@ -17,9 +17,9 @@ import (
 const maxEvidenceBytes = 16 << 10
 
 func (x *exchange) broadcastEvidence(ctx context.Context, c *call) error {
-	votes, err := decodeEvidence(c.args.evidence)
-	if err != nil {
-		return err
+	votes := c.args.evidence
+	if votes == nil {
+		return errors.New("no evidence was provided")
 	}
 	a, errA := chain.VoteFromComet(votes.VoteA)
 	b, errB := chain.VoteFromComet(votes.VoteB)
@@ -36,16 +36,13 @@ func (x *exchange) broadcastEvidence(ctx context.Context, c *call) error {
 	return x.encode(&coretypes.ResultBroadcastEvidence{Hash: evidence.Comet().Hash()})
 }
 
-func decodeEvidence(text []byte) (*cmttypes.DuplicateVoteEvidence, error) {
-	if len(text) == 0 {
-		return nil, errors.New("no evidence was provided")
+func (v argument) evidence(e **cmttypes.DuplicateVoteEvidence) error {
+	if len(v.text) > maxEvidenceBytes {
+		return fmt.Errorf("it has %d bytes, over the limit of %d", len(v.text), maxEvidenceBytes)
 	}
-	if len(text) > maxEvidenceBytes {
-		return nil, fmt.Errorf("the evidence has %d bytes, over the limit of %d", len(text), maxEvidenceBytes)
+	*e = new(cmttypes.DuplicateVoteEvidence)
+	if err := cmtjson.Unmarshal(v.text, *e); err != nil {
+		return fmt.Errorf("expected a tendermint/DuplicateVoteEvidence: %w", err)
 	}
-	var evidence cmttypes.DuplicateVoteEvidence
-	if err := cmtjson.Unmarshal(text, &evidence); err != nil {
-		return nil, fmt.Errorf("this engine takes only evidence of type tendermint/DuplicateVoteEvidence: %w", err)
-	}
-	return &evidence, nil
+	return nil
 }

@@ -57,6 +57,7 @@ func TestArgumentsAndErrorsFollowCometBFT(t *testing.T) {
 		{"/", call("abci_query", `{"data":"6B"}`), 200, `"value":"dg=="`},
 		{"/", call("broadcast_tx_sync", `{"tx":"!!!!"}`), 200, `"code":-32602`},
 		{"/", call("broadcast_evidence", `{}`), 200, "no evidence was provided"},
+		{"/", call("broadcast_evidence", `[{}]`), 200, `"code":-32602`},
 		{"/", call("subscribe", `{}`), 200, `"code":-32601`},
 		{"/", call("nothing", `{}`), 200, `{"jsonrpc":"2.0","id":7,"error":{"code":-32601,"message":"Method not found"}}`},
 		{"/", `{"id":1.5,"method":"health"}`, 500, `"code":-32700`},

@@ -31,7 +31,7 @@ func (l *listener) Accept() (net.Conn, error) {
 
 // turnAway answers a request that was not read, and closes its connection.
 func turnAway(c net.Conn, f *failure) {
-	const patience = 10 * time.Millisecond // the socket's buffer is empty, so this does not wait
+	const patience = time.Second // never used up on a new connection, whose buffer is empty
 	body := f.append(nil, nil)
 	_ = c.SetWriteDeadline(time.Now().Add(patience))
 	_, _ = fmt.Fprintf(c, "HTTP/1.1 %d %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\nConnection: close\r\n\r\n%s",

@@ -14,13 +14,14 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 )
 
 const (
 	dialTimeout = 3 * time.Second
 	redialEvery = 100 * time.Millisecond
-	// remindEvery spaces the log lines of a long wait or replay.
+	// remindEvery spaces the log lines of a long wait.
 	remindEvery = 10 * time.Second
 )
 
@@ -33,7 +34,6 @@ type remote struct {
 	grpc             bool
 	log              *slog.Logger
 	fail             func(error)
-	identify         func(net.Conn) store.Process
 	session          atomic.Pointer[session]
 }
 
@@ -61,7 +61,7 @@ func Dial(ctx context.Context, address string, log *slog.Logger) (*Conn, error) 
 		return nil, err
 	}
 	c := &Conn{remote: r, failed: make(chan error, 1)}
-	r.log, r.fail, r.identify = cmp.Or(log, slog.New(slog.DiscardHandler)), c.fail, identify
+	r.log, r.fail = cmp.Or(log, slog.New(slog.DiscardHandler)), c.fail
 	if err := r.connect(ctx); err != nil {
 		return nil, err
 	}
@@ -125,7 +125,7 @@ func (r *remote) open(ctx context.Context) (*session, error) {
 			_ = conn.Close() // nothing more is sent
 		})
 		if lane(l) == laneConsensus {
-			s.process = r.identify(conn)
+			s.process = identify(conn)
 		}
 		if !r.grpc {
 			s.lanes[l] = newSocketClient(s, conn)
@@ -151,10 +151,14 @@ func (s *session) close() {
 	s.workers.Wait()
 }
 
-// awaitReconnection waits for the application to hang up, and to come back.
-func (r *remote) awaitReconnection(ctx context.Context) error {
+// awaitRestart asks the operator to restart the application, and waits for it
+// to hang up and come back.
+func (r *remote) awaitRestart(ctx context.Context, level consensus.Level) error {
 	s := r.session.Load()
 	s.watched.Store(false)
+	r.log.Warn("restart the application: this node stopped while the application may have been executing a level, "+
+		"and running it twice could corrupt its state. The node will then go on by itself. "+
+		"If the application has been restarted since, start the node with --app-restarted", "level", level, "address", r.name)
 	select {
 	case <-ctx.Done():
 		return fmt.Errorf("waiting for the application at %s to be restarted: %w", r.name, ctx.Err())

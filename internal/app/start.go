@@ -115,16 +115,16 @@ func (e *Executor) askInfo(ctx context.Context) (handshake, error) {
 // checkApplication checks that the application's state is the store's.
 func (e *Executor) checkApplication(ctx context.Context, h handshake) error {
 	if h.level < e.cfg.Genesis.FirstLevel {
-		return e.initChain(ctx, h.info)
+		return e.initChain(ctx, h)
 	}
 	saved, err := e.store.State(h.level)
 	if err != nil {
 		return err
 	}
-	return otherApplication(compare(h.level, "hash", h.info.LastBlockAppHash, saved.AppHash))
+	return blame(compare(h.level, "hash", h.info.LastBlockAppHash, saved.AppHash), false)
 }
 
-func (e *Executor) initChain(ctx context.Context, info *abci.ResponseInfo) error {
+func (e *Executor) initChain(ctx context.Context, h handshake) error {
 	g := e.cfg.Genesis
 	answer, err := call(ctx, e.conn, laneConsensus, "InitChain", application.InitChain, initChainRequest(g))
 	if err != nil {
@@ -134,8 +134,8 @@ func (e *Executor) initChain(ctx context.Context, info *abci.ResponseInfo) error
 	if err != nil {
 		return fmt.Errorf("the application's answer to InitChain is not valid: %w", err)
 	}
-	if answer.ConsensusParams == nil && info.AppVersion != 0 {
-		state.Params.Version.App = info.AppVersion
+	if answer.ConsensusParams == nil && h.info.AppVersion != 0 {
+		state.Params.Version.App = h.info.AppVersion
 	}
 	saved, err := e.store.State(state.Level)
 	if errors.Is(err, store.ErrNotFound) {
@@ -151,7 +151,7 @@ func (e *Executor) initChain(ctx context.Context, info *abci.ResponseInfo) error
 	if err == nil && !reflect.DeepEqual(state.Params, saved.Params) {
 		err = fmt.Errorf("InitChain gives the consensus parameters %+v, but the store has %+v", state.Params, saved.Params)
 	}
-	return otherApplication(err)
+	return blame(err, h.doubt)
 }
 
 // replay runs a level that the store has decided, and may have executed.
@@ -192,11 +192,8 @@ func (e *Executor) repeat(ctx context.Context, v *chain.Value) error {
 	}
 	results := chain.ResultsHash(answer.TxResults)
 	err = cmp.Or(compare(v.Level(), "hash", answer.AppHash, saved.AppHash), compare(v.Level(), "results hash", results[:], saved.ResultsHash[:]))
-	switch {
-	case err != nil && e.doubted:
-		return ranTwice(err)
-	case err != nil:
-		return otherApplication(err)
+	if err != nil {
+		return blame(err, e.doubted)
 	}
 	return e.commit(ctx)
 }
@@ -209,7 +206,7 @@ func (e *Executor) resume(ctx context.Context, v *chain.Value) error {
 		if err != nil {
 			return err
 		}
-		confirm = func(next *chain.State) error { return ranTwice(next.Check(later)) }
+		confirm = func(next *chain.State) error { return blame(next.Check(later), true) }
 	}
 	if _, err := e.execute(ctx, v, nil, confirm); err != nil {
 		return err
@@ -229,9 +226,13 @@ func compare(level consensus.Level, what string, fromApp, saved []byte) error {
 // store was written with.
 var ErrHashMismatch = errors.New("application hash mismatch")
 
-func otherApplication(mismatch error) error {
-	if mismatch == nil {
+// blame adds the likely cause of a mismatch, and the way out. It keeps nil.
+func blame(mismatch error, doubt bool) error {
+	switch {
+	case mismatch == nil:
 		return nil
+	case doubt:
+		return fmt.Errorf("%w; it may have run a level twice, as the node stopped before committing it: %w", mismatch, ErrRestartApp)
 	}
 	return fmt.Errorf("%w: start the application and version that this home ran with, or use another home", mismatch)
 }

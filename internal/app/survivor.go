@@ -41,11 +41,7 @@ func (e *Executor) shakeHands(ctx context.Context) (handshake, error) {
 			e.proposed = true // by the last run, for all we know
 			return h, nil
 		}
-		e.log.Warn("restart the application: this node stopped while the application may have been executing a level, "+
-			"and running it twice could corrupt its state. The node will then go on by itself. "+
-			"If the application has been restarted since, start the node with --app-restarted",
-			"level", next, "address", e.conn.remote.name)
-		if err := e.conn.remote.awaitReconnection(ctx); err != nil {
+		if err := e.conn.remote.awaitRestart(ctx, next); err != nil {
 			return h, err
 		}
 	}
@@ -88,11 +84,4 @@ func (e *Executor) saveContact(h handshake) error {
 	e.store.SaveContact(*contact)
 	e.contact, e.doubted = contact, h.doubt
 	return e.store.Sync()
-}
-
-func ranTwice(mismatch error) error {
-	if mismatch == nil {
-		return nil
-	}
-	return fmt.Errorf("%w; it may have run this level twice, as the node stopped before committing it: %w", mismatch, ErrRestartApp)
 }

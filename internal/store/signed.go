@@ -82,7 +82,7 @@ func (s *Store) Signed() (*SigningRecord, error) {
 		return nil, err
 	}
 	record, lost, err := s.decodeSigned(r)
-	if err == nil && (record.Level > s.Decided() || !errors.Is(lost, ErrNotFound)) {
+	if err == nil && (record.Level > s.view().flushed || !errors.Is(lost, ErrNotFound)) {
 		err = lost
 	}
 	if err != nil {

@@ -68,6 +68,8 @@ type Store struct {
 type view struct {
 	head
 	state *chain.State
+	// flushed is the last level whose decision is on the disk, synced or not.
+	flushed consensus.Level
 }
 
 var _ chain.History = (*Store)(nil)
@@ -91,7 +93,7 @@ func Open(d disk.Disk, g *chain.Genesis) (*Store, error) {
 func newStore(d disk.Disk, g *chain.Genesis) *Store {
 	first := g.FirstLevel
 	empty := head{history: first - 1, swept: first, base: first, executed: first - 1, decided: first - 1}
-	return &Store{disk: d, genesis: g, batch: d.NewBatch(), head: empty, visible: view{head: empty}}
+	return &Store{disk: d, genesis: g, batch: d.NewBatch(), head: empty, visible: view{head: empty, flushed: empty.decided}}
 }
 
 func (s *Store) checkFormat() error {
@@ -139,7 +141,7 @@ func (s *Store) load() error {
 		history: consensus.Level(h.History), swept: consensus.Level(h.Swept), base: consensus.Level(h.Base),
 		executed: consensus.Level(h.Executed), decided: consensus.Level(h.Decided), sampled: consensus.Time(h.Sampled),
 	}
-	s.onDisk, s.visible.head = s.head, s.head
+	s.onDisk, s.visible = s.head, view{head: s.head, flushed: s.head.decided}
 	signed, err := s.readSigned()
 	if err != nil {
 		return err
@@ -194,7 +196,7 @@ func (s *Store) commit(sync bool) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.visible.executed, s.visible.state = s.head.executed, s.state
+	s.visible.executed, s.visible.state, s.visible.flushed = s.head.executed, s.state, s.head.decided
 	if sync {
 		for _, meta := range s.unsynced {
 			s.recent[meta.Level()%recentLevels] = meta
@@ -231,7 +233,7 @@ func executedLevels(v view) (first, last consensus.Level) { return v.base, v.exe
 func (s *Store) check(what string, level consensus.Level, served span) error {
 	first, last := served(s.view())
 	switch {
-	case level > last || level < first && level < s.genesis.FirstLevel-1 || level < first && first <= s.genesis.FirstLevel:
+	case level > last || level < min(first, s.genesis.FirstLevel):
 		return fmt.Errorf("the %s of level %d: %w", what, level, ErrNotFound)
 	case level < first:
 		return fmt.Errorf("the %s of level %d is %w: the first that this node keeps is %d", what, level, ErrPruned, first)

@@ -171,11 +171,12 @@ func (e *Executor) withGrace(ctx context.Context) (context.Context, func()) {
 	if ctx.Done() == nil {
 		return ctx, func() {}
 	}
+	grace := e.grace
 	graced, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
 		select {
 		case <-graced.Done():
-		case <-time.After(e.grace):
+		case <-time.After(grace):
 			cancel()
 		}
 	})

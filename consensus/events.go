@@ -57,8 +57,8 @@ type Save struct{ Signed Signed }
 // Broadcast sends a message to everyone.
 type Broadcast struct {
 	Message Message
-	// Early marks a message that will be broadcast again as its phase begins,
-	// unless the level is decided by then. It may take a cheaper way.
+	// Early marks the first copy of a message that has time to spare, and so may
+	// try a cheaper way first.
 	Early bool
 }
 

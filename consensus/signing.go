@@ -76,19 +76,19 @@ func (t *Tenderbake) sign(kind Kind, message Message) {
 func (t *Tenderbake) publish(message Message) {
 	_, round := message.At()
 	t.signed = t.signed.in(round)
-	phase := ProposePhase
+	late := PreendorsePhase
 	switch m := message.(type) {
 	case *Proposal:
 		t.signed.Proposal = m
 	case *Vote:
 		if m.Kind == Preendorse {
-			t.signed.Preendorsement, phase = m, PreendorsePhase
+			t.signed.Preendorsement = m
 		} else {
-			t.signed.Endorsement, phase = m, EndorsePhase
+			t.signed.Endorsement, late = m, EndorsePhase
 		}
 	}
 	t.p.Emit(Save{t.signed})
-	t.p.Emit(Broadcast{Message: message, Early: t.p.decided || t.p.Phase() < phase})
+	t.p.Emit(Broadcast{Message: message, Early: t.p.Responsive() && (t.p.decided || t.p.Phase() < late)})
 }
 
 // restore takes up the lock and the messages of a record from disk.

@@ -40,6 +40,7 @@ type Committee struct {
 	members    []Member
 	ends       []int64 // ends[i] is the power of members 0 to i
 	indexes    map[sig.Address]int
+	identities map[string]int // a BLS key has two encodings, and so two addresses
 	hash       consensus.Hash
 	aggregator func() sig.Aggregator
 }
@@ -56,11 +57,12 @@ func NewCommittee(scheme sig.Scheme, members []Member) (*Committee, error) {
 	slices.SortFunc(c.members, func(a, b Member) int {
 		return cmp.Or(cmp.Compare(b.Power, a.Power), bytes.Compare(a.Address[:], b.Address[:]))
 	})
+	c.identities = make(map[string]int, len(members))
 	var total int64
 	var tree merkleTree
 	keys := make([]sig.PublicKey, len(members))
 	for i, m := range c.members {
-		if _, twice := c.indexes[m.Address]; twice {
+		if c.Find(m.Key) >= 0 {
 			return nil, fmt.Errorf("member %v is named twice", m.Address)
 		}
 		if m.Power <= 0 {
@@ -76,7 +78,8 @@ func NewCommittee(scheme sig.Scheme, members []Member) (*Committee, error) {
 		}
 		tree.add(leafHash(leaf), 0)
 		total += m.Power
-		c.ends, c.indexes[m.Address], keys[i] = append(c.ends, total), i, m.Key
+		c.ends, keys[i] = append(c.ends, total), m.Key
+		c.indexes[m.Address], c.identities[sig.Identity(m.Key)] = i, i
 	}
 	c.hash = tree.root()
 	c.aggregator = sync.OnceValue(func() sig.Aggregator { return scheme.NewAggregator(keys) })
@@ -104,6 +107,14 @@ func (c *Committee) Hash() consensus.Hash { return c.hash }
 // Index returns the index of the member with an address, or -1.
 func (c *Committee) Index(address sig.Address) int {
 	if i, ok := c.indexes[address]; ok {
+		return i
+	}
+	return -1
+}
+
+// Find returns the index of the member with a key, or -1.
+func (c *Committee) Find(key sig.PublicKey) int {
+	if i, ok := c.identities[sig.Identity(key)]; ok {
 		return i
 	}
 	return -1

@@ -1,0 +1,198 @@
+package replica
+
+// A node that is two or more levels behind pulls chains, in bounded batches from
+// several peers at once. This file decides what to ask of whom.
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+const (
+	// batchesAhead bounds what is requested beyond the current level.
+	batchesAhead = 4
+	// maxRequestsPerPeer bounds what one peer can hold up.
+	maxRequestsPerPeer = 2
+	// chainTimeout is how long a peer has to answer, times one more than its strikes.
+	chainTimeout = 3 * time.Second
+	// maxStrikes is how many requests in a row a peer may fail before it is dropped.
+	maxStrikes = 3
+	// A node is catching up from being farBehind levels behind until nearTip.
+	farBehind, nearTip = 32, 4
+)
+
+type catchUp struct {
+	batches []*batch
+	// span is how many levels fit a batch, going by the last one.
+	span int
+	// active is set only by verified blocks: a peer's word is not enough.
+	active bool
+	// unserved is set while peers are ahead, and none keeps our level.
+	unserved bool
+}
+
+type batch struct {
+	wire.ChainRequest
+	peer  *link
+	sent  time.Duration
+	reply *wire.Chain
+}
+
+func (b *batch) end() consensus.Level { return b.From + consensus.Level(b.Count) }
+
+// target returns the highest level that any peer claims to be at.
+func (r *Replica) target() (level consensus.Level) {
+	for _, l := range r.links {
+		level = max(level, l.level)
+	}
+	return level
+}
+
+func (r *Replica) requestChains() {
+	c := &r.catchUp
+	c.batches = slices.DeleteFunc(c.batches, r.expire)
+	behind := r.target() - r.level()
+	if c.active && (behind <= nearTip || !r.hasReliableSource()) {
+		c.active = false
+		r.Logger.Info("stopped catching up", "level", r.state.Level)
+		r.stepAgain()
+	}
+	if behind < 2 {
+		c.unserved = false
+		return
+	}
+	if c.span == 0 {
+		c.span = wire.MaxChain
+	}
+	for next := r.level(); next < r.level()+consensus.Level(batchesAhead*c.span); {
+		b := r.covering(next)
+		if b == nil {
+			if b = r.request(next); b == nil {
+				break
+			}
+		}
+		next = b.end()
+	}
+	r.checkServed()
+}
+
+// expire reports whether a batch is of no more use.
+func (r *Replica) expire(b *batch) bool {
+	switch {
+	case b.peer.dropped || b.reply != nil && b.end() <= r.level():
+		return true
+	case b.reply != nil:
+		return false
+	case b.peer.gone:
+		return true
+	case !r.due(b.sent + chainTimeout*time.Duration(1+b.peer.strikes)):
+		return false
+	}
+	r.strike(b.peer)
+	return true
+}
+
+// strike notes that a peer has not delivered what it claimed to have.
+func (r *Replica) strike(l *link) {
+	l.level, l.missed = 0, 0
+	if l.strikes++; l.strikes >= maxStrikes {
+		r.drop(l, errors.New("it claims to be ahead, and does not send its chain"))
+	}
+}
+
+// hasReliableSource reports whether a peer that has not failed us is well ahead.
+func (r *Replica) hasReliableSource() bool {
+	return slices.ContainsFunc(r.links, func(l *link) bool { return l.strikes == 0 && l.level > r.level()+nearTip })
+}
+
+// covering returns a batch that can be counted on for a level. One that holds
+// everything up is counted on only briefly, and then another peer is asked too.
+func (r *Replica) covering(level consensus.Level) *batch {
+	for _, b := range r.catchUp.batches {
+		if b.From <= level && level < b.end() && (b.reply != nil || level > r.level() || !r.due(b.sent+r.firstRound()/4)) {
+			return b
+		}
+	}
+	return nil
+}
+
+// request asks the best peer for the levels from next on, if any has them.
+func (r *Replica) request(next consensus.Level) *batch {
+	c := &r.catchUp
+	if len(c.batches) >= 2*batchesAhead && next > r.level() {
+		return nil
+	}
+	var best *link
+	var bestLoad int
+	for _, l := range r.links {
+		if l.level <= max(next, r.level()+1) || l.base > next {
+			continue
+		}
+		open := 0
+		for _, b := range c.batches {
+			if b.peer == l && b.reply == nil {
+				if open++; b.From <= next && next < b.end() {
+					open = maxRequestsPerPeer
+				}
+			}
+		}
+		if load := open + maxRequestsPerPeer*l.strikes; open < maxRequestsPerPeer && (best == nil || load < bestLoad) {
+			best, bestLoad = l, load
+		}
+	}
+	if best == nil {
+		return nil
+	}
+	// The last batch asks for more than was claimed, as the chain is growing.
+	b := &batch{ChainRequest: wire.ChainRequest{From: next, Count: c.span}, peer: best, sent: r.uptime}
+	for _, later := range c.batches {
+		if later.From > next {
+			b.Count = min(b.Count, int(later.From-next))
+		}
+	}
+	c.batches = append(c.batches, b)
+	r.due(b.sent + r.firstRound()/4)
+	r.send(&b.ChainRequest, best)
+	return b
+}
+
+func (r *Replica) onChain(from *link, m *wire.Chain) {
+	c := &r.catchUp
+	i := slices.IndexFunc(c.batches, func(b *batch) bool { return b.peer == from && b.From == m.From && b.reply == nil })
+	if i < 0 {
+		return
+	}
+	b := c.batches[i]
+	switch {
+	case len(m.Values) > b.Count:
+		r.drop(from, errors.New("it sent a longer chain than was asked for"))
+	case len(m.Values) == 0:
+		c.batches = slices.Delete(c.batches, i, i+1)
+		r.strike(from)
+	default:
+		b.reply, b.Count = m, len(m.Values)
+		if b.end() <= r.level() {
+			from.strikes = 0 // another was faster
+		}
+	}
+}
+
+// checkServed says, once, that the blocks we need are gone from every peer.
+func (r *Replica) checkServed() {
+	lowest := consensus.Level(0)
+	for _, l := range r.links {
+		if l.level > r.level() && (lowest == 0 || l.base < lowest) {
+			lowest = max(l.base, 1)
+		}
+	}
+	unserved := lowest > r.level()
+	if unserved && !r.catchUp.unserved {
+		r.Logger.Error("no peer keeps the blocks that this node needs: add a peer that does, or start from a copy of another node's data",
+			"needs_level", r.level(), "peers_start_at", lowest)
+	}
+	r.catchUp.unserved = unserved
+}

@@ -1,0 +1,115 @@
+package replica
+
+// This file verifies and executes pulled chains: the paper's validChain.
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+// applyChain applies one batch that begins at or before the current level.
+func (r *Replica) applyChain() {
+	c := &r.catchUp
+	i := slices.IndexFunc(c.batches, func(b *batch) bool { return b.reply != nil && b.From <= r.level() && r.level() < b.end() })
+	if i < 0 || r.err != nil {
+		return
+	}
+	b := c.batches[i]
+	c.batches = slices.Delete(c.batches, i, i+1)
+	head := r.process.Head().QC
+	blocks, size, err := decodeBlocks(b.reply, r.level())
+	for err == nil && len(blocks) > 0 && r.err == nil {
+		var run []block
+		if run, err = r.verifyRun(blocks, head); err == nil {
+			r.commitRun(run)
+			head, blocks = run[len(run)-1].qc, blocks[len(run):]
+		}
+	}
+	if err != nil {
+		r.drop(b.peer, fmt.Errorf("its chain from level %d: %w", r.level(), err))
+	} else {
+		b.peer.strikes = 0
+		c.span = max(1, min(wire.MaxChain, maxChainBytes/size))
+		if behind := b.peer.level - r.level(); behind > farBehind && !c.active {
+			c.active = true
+			r.Logger.Info("catching up", "level", r.state.Level, "behind", behind)
+		}
+	}
+	if r.err == nil && r.level() != r.process.Level() {
+		r.advance(head)
+	}
+}
+
+type block struct {
+	value *chain.Value
+	qc    *consensus.QC
+}
+
+// decodeBlocks returns a chain's blocks from a level on, and their mean size.
+func decodeBlocks(m *wire.Chain, from consensus.Level) (blocks []block, size int, err error) {
+	for i, encoded := range m.Values[from-m.From:] {
+		value, err := chain.DecodeValue(encoded)
+		if err != nil {
+			return nil, 0, err
+		}
+		if i > 0 {
+			blocks[i-1].qc = value.ParentQC
+		}
+		blocks, size = append(blocks, block{value, m.QC}), size+len(encoded)
+	}
+	return blocks, size / len(blocks), nil
+}
+
+// verifyRun verifies, in one batch, the blocks whose committees are known without
+// executing any of them: at least the first.
+func (r *Replica) verifyRun(blocks []block, head *consensus.QC) ([]block, error) {
+	previous, parent := r.state.Committee(r.state.Level), head
+	for i, b := range blocks {
+		level := r.level() + consensus.Level(i)
+		committee := r.state.Committee(level)
+		if committee == nil {
+			// The value before, which this batch certifies, names the committee.
+			if hash := previous.Hash(); !bytes.Equal(blocks[i-1].value.Header.NextValidatorsHash, hash[:]) {
+				return blocks[:i], r.verifier.Verify(nil)
+			}
+			committee = previous
+		}
+		if err := r.addBlock(b, level, committee, previous, parent); err != nil {
+			return nil, r.verifier.Verify(err)
+		}
+		previous, parent = committee, b.qc
+	}
+	return blocks, r.verifier.Verify(nil)
+}
+
+func (r *Replica) addBlock(b block, level consensus.Level, committee, previous *chain.Committee, parent *consensus.QC) error {
+	switch {
+	case b.value.Level() != level || b.qc == nil:
+		return fmt.Errorf("level %d is missing", level)
+	case b.qc.Kind != consensus.Endorse || b.qc.Level != level || b.qc.Value != b.value.Hash():
+		return fmt.Errorf("the certificate of level %d is for something else", level)
+	case parent != nil && (b.value.ParentQC == nil || b.value.ParentQC.Value != parent.Value):
+		return fmt.Errorf("level %d does not extend the one before", level)
+	}
+	return errors.Join(r.verifier.AddParent(previous, &b.value.Outline, parent), r.verifier.AddQC(committee, b.qc, nil))
+}
+
+// commitRun stores verified blocks with one sync, and then executes them.
+func (r *Replica) commitRun(run []block) {
+	r.writeSigningRecord()
+	for _, b := range run {
+		r.Store.SaveDecision(b.value, b.qc)
+	}
+	r.flush()
+	for _, b := range run {
+		if !r.execute(b.value, b.qc) {
+			return
+		}
+	}
+}

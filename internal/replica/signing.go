@@ -1,0 +1,124 @@
+package replica
+
+import (
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+// signing is the replica's hold on its key.
+type signing struct {
+	record  store.SigningRecord
+	unsaved bool
+	// startedAt is later than anything that an earlier process can have signed.
+	startedAt consensus.Time
+	signerErr error
+}
+
+func (r *Replica) loadSigningRecord() (*consensus.Signed, error) {
+	record, err := r.Store.Signed()
+	if err != nil {
+		return nil, err
+	}
+	r.startedAt = r.now
+	r.record.Unsure = r.Signer != nil
+	if record != nil {
+		r.record = *record
+	}
+	if r.record.Unsure && r.SignWithoutRecord {
+		r.record.Unsure, r.unsaved = false, true
+	}
+	if r.record.Unsure && r.Signer != nil {
+		r.Logger.Warn("the signing record is missing or incomplete: signing nothing until the chain has moved on; if it cannot without this baker, see --sign-without-record")
+	}
+	signed := r.record.Signed
+	return &signed, nil
+}
+
+// sign fills in a signature and hands the message back. A signer that fails
+// costs the message, and nothing else.
+func (r *Replica) sign(message consensus.Message) {
+	if r.record.Unsure {
+		return
+	}
+	var err error
+	switch m := message.(type) {
+	case *consensus.Proposal:
+		m.Signature, err = r.Signer.SignProposal(m)
+		if m.PQC != nil {
+			r.counters.Reproposals++
+		}
+	case *consensus.Vote:
+		m.Signature, err = r.Signer.SignVote(m.Ballot)
+	}
+	if err != nil && r.signerErr == nil {
+		level, round := message.At()
+		r.Logger.Error("the signer failed", "level", level, "round", round, "err", err)
+	}
+	if r.signerErr = err; err == nil {
+		r.feed(nil, message)
+		r.holdOwn(message)
+	}
+}
+
+func (r *Replica) holdOwn(message consensus.Message) {
+	b := r.box(message.At())
+	if vote, ok := message.(*consensus.Vote); ok && b != nil {
+		r.stageOwn(b, vote)
+	}
+}
+
+// save notes a record. Of several in one step, only the last is written.
+func (r *Replica) save(signed consensus.Signed) { r.record.Signed, r.unsaved = signed, true }
+
+func (r *Replica) writeSigningRecord() {
+	if r.unsaved {
+		r.Store.SaveSigned(r.record)
+		r.unsaved = false
+	}
+}
+
+// flush syncs the disk, once, and only then lets the outbox go.
+func (r *Replica) flush() {
+	if r.err != nil {
+		return
+	}
+	r.proposer.justProposed = false
+	r.writeSigningRecord()
+	dirty := r.Store.Dirty()
+	if dirty && r.fail(r.Store.Sync()) {
+		return
+	}
+	r.sendOutbox()
+	if dirty {
+		r.fail(r.Executor.Synced())
+	}
+}
+
+// auditSignatures notices a signing record that is behind the chain, as after a
+// restore from a backup, and decides when such a baker may sign again.
+func (r *Replica) auditSignatures(value *chain.Value, qc *consensus.QC, before *chain.State) {
+	if r.Signer == nil {
+		return
+	}
+	signedPastRecord := func(qc *consensus.QC) bool {
+		if qc == nil || qc.Level <= r.record.Level {
+			return false
+		}
+		self := before.Committee(qc.Level).Find(r.Signer.PublicKey())
+		return self >= 0 && qc.Voters.Has(self)
+	}
+	if !r.record.Unsure && !r.SignWithoutRecord && (signedPastRecord(qc) || signedPastRecord(value.ParentQC)) {
+		r.Logger.Warn("the chain holds a signature of this key that the signing record lacks: signing nothing until the chain has moved on",
+			"level", value.Level(), "record_level", r.record.Level)
+		r.record.Unsure, r.unsaved = true, true
+	}
+	// No earlier process can have seen a value that was made after this one
+	// started, so none can have signed at the level after it. Δ(1) allows for
+	// clocks that differ.
+	if r.record.Unsure && value.Time() > r.startedAt.Add(r.firstRound()) && value.Level() >= r.record.Level {
+		r.Logger.Info("the chain has moved past all that this key can have signed: signing again", "level", value.Level()+1)
+		r.record = store.SigningRecord{Signed: consensus.Signed{Level: value.Level(), Round: qc.Round}}
+		r.unsaved = true
+	}
+}

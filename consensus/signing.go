@@ -93,7 +93,7 @@ func (t *Tenderbake) publish(message Message) {
 
 // restore takes up the lock and the messages of a record from disk.
 func (t *Tenderbake) restore() {
-	if t.signed.Lock != nil {
+	if t.signed.LockedValue != nil { // a damaged disk may have kept only the lock
 		t.updateEndorsable(Block{t.signed.LockedValue, t.signed.Lock})
 	}
 	for _, message := range t.signed.Messages() {

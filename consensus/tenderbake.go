@@ -66,7 +66,7 @@ func (t *Tenderbake) EnterPhase() {
 		t.current.timely = t.current.proposal != nil
 		if own.Preendorsement != nil {
 			t.p.Emit(Broadcast{Message: own.Preendorsement})
-		} else if !t.preendorse() && t.signed.Lock != nil {
+		} else if !t.preendorse() && t.signed.Lock != nil && t.endorsable.QC != nil {
 			t.p.Emit(Broadcast{Message: t.endorsable.QC}) // the paper's Preendorsements
 		}
 	case EndorsePhase:

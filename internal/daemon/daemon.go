@@ -1,0 +1,154 @@
+// Package daemon puts a whole node together from a home: a replica on the real
+// clock, disk and network, with its application, index and RPC.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"sync/atomic"
+	"syscall"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/index"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/rpc"
+	"github.com/tenderbake-go/tenderbake/internal/signer"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+// Config says which node to make.
+type Config struct {
+	Home   *home.Home
+	Logger *slog.Logger
+	// App, if not nil, takes the place of the application in the settings.
+	App abci.Application
+	// OnBlock, if not nil, is told of each committed value. It must not block.
+	OnBlock func(*chain.Value, consensus.Round)
+}
+
+// Node is a whole node.
+type Node struct {
+	config   Config
+	settings *home.Settings
+	genesis  *chain.Genesis
+	log      *slog.Logger
+	closers  []func() error
+
+	listener net.Listener
+	signer   signer.Signer
+	host     *p2p.Host
+	store    *store.Store
+	app      *app.Conn
+	executor *app.Executor
+	pool     *mempool.Pool
+	bus      *events.Bus
+	index    *index.Index
+	rpc      *rpc.Server
+
+	replica *replica.Replica // belongs to the goroutine of drive
+	inbox   *inbox
+	view    atomic.Pointer[replica.View]
+	// largestValue is the highest size limit that the chain has had so far.
+	largestValue int64
+}
+
+// New locks the home, binds its ports, and brings the application level with the
+// store. It waits, until ctx ends, for an outside application or signer.
+func New(ctx context.Context, config Config) (*Node, error) {
+	n := &Node{config: config, settings: &config.Home.Settings, genesis: config.Home.Genesis, log: config.Logger, inbox: newInbox()}
+	if n.log == nil {
+		n.log = slog.New(slog.DiscardHandler)
+	}
+	for _, note := range config.Home.Notes {
+		n.log.Warn(note)
+	}
+	for _, open := range []func(context.Context) error{
+		n.lockHome, n.listenForClients, n.openSigner, n.listenForPeers, n.openStore, n.openApp, n.openIndex, n.openReplica, n.openRPC,
+	} {
+		if err := open(ctx); err != nil {
+			return nil, errors.Join(err, n.Close())
+		}
+	}
+	return n, nil
+}
+
+// Run runs the node until ctx ends or it fails, and then closes it.
+func (n *Node) Run(ctx context.Context) error {
+	n.log.Info("node started", "chain", n.genesis.ChainID, "level", n.bus.Level(), "p2p", n.host.Address().String(), "rpc", n.RPCAddress())
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return n.drive(ctx) })
+	group.Go(func() error { return n.host.Run(ctx, &handler{ctx, n.inbox, n.pool}) })
+	group.Go(func() error { return n.index.Run(ctx) })
+	group.Go(func() error { return n.rpc.Serve(ctx, n.listener) })
+	group.Go(func() error {
+		select {
+		case err := <-n.app.Failed():
+			return err
+		case <-ctx.Done():
+			return nil
+		}
+	})
+	err := group.Wait()
+	if closeErr := n.Close(); err == nil { // after a failure, closing only repeats it
+		err = closeErr
+	}
+	n.log.Info("node stopped", "level", n.bus.Level())
+	return err
+}
+
+// Close releases a node that will not Run.
+func (n *Node) Close() error {
+	var errs []error
+	for _, closer := range slices.Backward(n.closers) {
+		errs = append(errs, closer())
+	}
+	n.closers = nil
+	return errors.Join(errs...)
+}
+
+// RPCAddress returns the host and port that clients can call.
+func (n *Node) RPCAddress() string { return n.listener.Addr().String() }
+
+// PeerAddress returns what other nodes put in their peers.
+func (n *Node) PeerAddress() string { return n.host.Address().String() }
+
+// Progress returns the last committed level, and the last that a peer claims.
+func (n *Node) Progress() (level, target consensus.Level, catchingUp bool) {
+	view := n.view.Load()
+	level = n.bus.Level()
+	return level, max(level, view.Target-1), view.CatchingUp
+}
+
+func (n *Node) onClose(closer func() error) { n.closers = append(n.closers, closer) }
+
+func (n *Node) lockHome(context.Context) error {
+	unlock, err := n.config.Home.Lock()
+	if err == nil {
+		n.onClose(func() error { unlock(); return nil })
+	}
+	return err
+}
+
+func (n *Node) listenForClients(ctx context.Context) (err error) {
+	address := n.settings.RPCListen
+	if n.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", address); errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("the RPC port %s is already in use: stop what listens there, or choose another with --rpc-listen", address)
+	} else if err != nil {
+		return fmt.Errorf("cannot serve RPC on %s: %w", address, err)
+	}
+	n.onClose(func() error { _ = n.listener.Close(); return nil }) // Serve has closed it, if it ran
+	return nil
+}

@@ -1,0 +1,192 @@
+package daemon
+
+// This file opens a node's parts, each from the settings.
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/index"
+	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/noop"
+	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/rpc"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/signer"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/version"
+)
+
+func (n *Node) openDisk(dir string, profile disk.Profile) (disk.Disk, error) {
+	d, err := disk.OpenPebble(dir, disk.Options{Profile: profile, Logger: n.log})
+	if err == nil {
+		n.onClose(d.Close)
+	}
+	return d, err
+}
+
+func (n *Node) openSigner(ctx context.Context) error {
+	if key := n.config.Home.BakerKey; key != nil {
+		n.signer = signer.Local(n.genesis.ChainID, key)
+	}
+	if n.settings.SignerListen == "" {
+		return nil
+	}
+	// The signer outlives ctx, which is only for the wait.
+	life, end := context.WithCancel(context.WithoutCancel(ctx))
+	n.onClose(func() error { end(); return nil })
+	defer context.AfterFunc(ctx, end)()
+	remote, err := signer.Listen(life, signer.RemoteConfig{
+		Address: n.settings.SignerListen, ChainID: n.genesis.ChainID, Scheme: n.genesis.Scheme, Logger: n.log,
+	})
+	if err != nil {
+		return err
+	}
+	n.signer = remote
+	n.onClose(func() error { remote.Close(); return nil })
+	return nil
+}
+
+func (n *Node) listenForPeers(context.Context) (err error) {
+	hello := peer.Hello{Moniker: n.settings.Moniker}
+	if n.signer != nil {
+		hello.Baker = sig.AddressOf(n.signer.PublicKey().Bytes())
+	}
+	n.host, err = p2p.New(p2p.Config{
+		Key: n.config.Home.NodeKey, Listen: n.settings.P2PListen, External: n.settings.P2PExternal,
+		Peers: n.settings.Peers, Private: n.settings.PrivatePeers, Discover: n.settings.Discover,
+		Limits: p2p.Limits{Inbound: n.settings.MaxPeers}, Genesis: n.genesis.Hash(), Hello: hello, Logger: n.log,
+	})
+	if err == nil {
+		n.onClose(func() error { _ = n.host.Close(); return nil }) // Run has closed it, if it ran
+	}
+	return err
+}
+
+func (n *Node) openStore(context.Context) error {
+	d, err := n.openDisk(n.config.Home.StoreDir(), disk.ProfileBlocks)
+	if err != nil {
+		return err
+	}
+	if n.store, err = store.Open(d, n.genesis); err != nil {
+		return err
+	}
+	record, err := n.store.Signed()
+	if err != nil {
+		return err
+	}
+	if record == nil {
+		level, round, known := n.config.Home.PriorSigning()
+		n.store.SaveSigned(store.SigningRecord{Signed: consensus.Signed{Level: level, Round: round}, Unsure: !known})
+		if err := n.store.Sync(); err != nil {
+			return err
+		}
+	}
+	return n.config.Home.KeyUsed()
+}
+
+// builtInApp reports whether the application is one of ours.
+func (n *Node) builtInApp() bool {
+	return n.config.App == nil && (n.settings.App == home.AppKV || n.settings.App == home.AppNoop)
+}
+
+func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
+	switch {
+	case n.config.App != nil:
+		return app.InProcess(n.config.App), nil
+	case n.settings.App == home.AppNoop:
+		return app.InProcess(noop.New()), nil
+	case n.settings.App != home.AppKV:
+		return app.Dial(ctx, n.settings.App, n.log)
+	}
+	d, err := n.openDisk(n.config.Home.KVDir(), disk.ProfileState)
+	if err != nil {
+		return nil, err
+	}
+	a, err := kv.Open(d, kv.Options{CommitteeDelay: int64(n.genesis.Protocol.CommitteeDelay)})
+	if err != nil {
+		return nil, err
+	}
+	return app.InProcess(a), nil
+}
+
+func (n *Node) openApp(ctx context.Context) (err error) {
+	if n.app, err = n.connectApp(ctx); err != nil {
+		return err
+	}
+	n.onClose(func() error { n.app.Close(); return nil })
+	n.executor, err = app.Start(ctx, app.Config{
+		Conn: n.app, Store: n.store, Genesis: n.genesis, Logger: n.log,
+		RetainBlocks: n.settings.RetainBlocks, AppRestarted: n.settings.AppRestarted,
+		KeepFrom: func() consensus.Level {
+			if n.index == nil { // still replaying
+				return n.genesis.FirstLevel
+			}
+			return n.index.Indexed() + 1
+		},
+	})
+	if err == nil {
+		n.onClose(n.executor.Close)
+	}
+	return err
+}
+
+func (n *Node) openIndex(context.Context) error {
+	d, err := n.openDisk(n.config.Home.IndexDir(), disk.ProfileIndex)
+	if err != nil {
+		return err
+	}
+	n.bus = events.NewBus(n.executor.State().Level)
+	n.index, err = index.Open(index.Config{Disk: d, Store: n.store, Genesis: n.genesis, Bus: n.bus, Disabled: !n.settings.Index})
+	return err
+}
+
+func (n *Node) openReplica(context.Context) (err error) {
+	s := n.settings
+	pool := mempool.DefaultConfig()
+	pool.MaxTxs, pool.MaxBytes, pool.MaxTxBytes, pool.Recheck = s.MempoolTxs, s.MempoolBytes, s.MaxTxBytes, !n.builtInApp()
+	if s.Recheck != nil {
+		pool.Recheck = *s.Recheck
+	}
+	n.pool = mempool.New(pool, n.app, n.host, n.executor.State().Level, func() {
+		n.replica.TxsAdded()
+		n.inbox.wake()
+	})
+	policy := replica.Policy{
+		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
+		SlowApp: n.app.Outside(), SignWithoutRecord: s.SignWithoutRecord,
+	}
+	if s.CommitWait != nil {
+		policy.CommitWait = *s.CommitWait
+	} else if !n.builtInApp() {
+		policy.CommitWait = n.genesis.Protocol.FirstRound / 4
+	}
+	n.replica, err = replica.New(replica.Config{
+		Clock:   func() consensus.Time { return consensus.Time(time.Now().UnixNano()) },
+		Network: n.host, Store: n.store, Executor: n.executor, Pool: n.pool, Signer: n.signer, Logger: n.log,
+		Policy: policy, OnBlock: n.onBlock,
+	})
+	if err != nil {
+		return err
+	}
+	n.view.Store(n.replica.View())
+	n.followChain(nil, n.executor.State())
+	return nil
+}
+
+func (n *Node) openRPC(context.Context) (err error) {
+	n.rpc, err = rpc.New(rpc.Config{
+		Genesis: n.genesis, GenesisJSON: n.config.Home.GenesisJSON, Store: n.store, App: n.app, Mempool: n.pool,
+		Bus: n.bus, Index: n.index, Level: n.bus.Level, Status: n.status, Peers: n.peers, SubmitEvidence: n.submitEvidence,
+		Version: version.String(), CORSOrigins: n.settings.RPCCORSOrigins, Logger: n.log,
+	})
+	return err
+}

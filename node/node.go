@@ -1,0 +1,67 @@
+// Package node runs a whole Tenderbake node inside a Go program, with an ABCI
+// application of the program's own.
+//
+// A node lives in a home: a folder that holds its genesis, keys, settings and
+// data. [Init] makes one for a chain of one baker; the commands "tenderbake
+// init" and "tenderbake testnet" make others.
+package node
+
+import (
+	"context"
+	"log/slog"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/internal/daemon"
+	"github.com/tenderbake-go/tenderbake/internal/home"
+)
+
+// Config says which node to run.
+type Config struct {
+	// Home is the node's folder.
+	Home string
+	// App is the application. If it is nil, the setting "app" names one.
+	App abci.Application
+	// Settings beat those of the home and the environment. Names and values are
+	// as in tenderbake.toml, such as "rpc_listen": "127.0.0.1:0".
+	Settings map[string]string
+	// Logger gets the node's log, and must not block. If it is nil there is none.
+	Logger *slog.Logger
+}
+
+// Node is a baker or an observer, with its peers, store, mempool and RPC.
+type Node struct{ daemon *daemon.Node }
+
+// Init writes the files that a home lacks, and keeps those that it has. If it
+// has no genesis, the node becomes the only baker of a new chain.
+func Init(dir string) error {
+	_, err := home.Init(dir, home.InitOptions{})
+	return err
+}
+
+// New locks the home, binds the node's ports, and replays to the application
+// whatever it lacks. The caller must then call [Node.Run] or [Node.Close].
+func New(ctx context.Context, config Config) (*Node, error) {
+	h, err := home.Load(config.Home, config.Settings)
+	if err != nil {
+		return nil, err
+	}
+	d, err := daemon.New(ctx, daemon.Config{Home: h, App: config.App, Logger: config.Logger})
+	if err != nil {
+		return nil, err
+	}
+	return &Node{d}, nil
+}
+
+// Run runs the node, once, and releases all that it holds. It returns nil when
+// ctx ends, or else the reason why the node had to stop.
+func (n *Node) Run(ctx context.Context) error { return n.daemon.Run(ctx) }
+
+// Close releases a node that will not be run. After Run it does nothing.
+func (n *Node) Close() error { return n.daemon.Close() }
+
+// RPCAddress returns the host and port of the node's JSON-RPC.
+func (n *Node) RPCAddress() string { return n.daemon.RPCAddress() }
+
+// PeerAddress returns the id@host:port that other nodes list in their peers.
+func (n *Node) PeerAddress() string { return n.daemon.PeerAddress() }

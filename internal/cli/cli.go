@@ -22,8 +22,10 @@ import (
 // commands lists every command, in the order of --help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		devnetCommand(),
 		testnetCommand(),
 		initCommand(),
+		startCommand(),
 		txCommand(),
 		queryCommand(),
 		statusCommand(),

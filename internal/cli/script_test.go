@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -30,38 +31,35 @@ func TestScripts(t *testing.T) {
 // setUpScript finds free ports for five nodes, as $BASE, $P2P0, $RPC0, $P2P1, …
 // and points the commands at the first of them.
 func setUpScript(env *testscript.Env) error {
-	const nodes, attempts = 5, 100
-	env.Setenv("HOME", env.WorkDir)
-	for range attempts {
-		base, free := 10000+100*rand.IntN(150), true // below the ports that the system hands out
-		for i := range nodes {
-			for offset, name := range []string{"P2P", "RPC"} {
-				address := fmt.Sprintf("127.0.0.1:%d", base+home.PortStride*i+offset)
-				env.Setenv(name+strconv.Itoa(i), address)
-				free = free && reserve(env, address, i+offset == 0)
-			}
-		}
-		if free {
-			env.Setenv("BASE", strconv.Itoa(base))
-			env.Setenv("TENDERBAKE_NODE", env.Getenv("RPC0"))
-			return nil
-		}
+	base, err := freeBasePort(env.Defer)
+	for i := range testNodes {
+		env.Setenv("P2P"+strconv.Itoa(i), loopback(base+home.PortStride*i))
+		env.Setenv("RPC"+strconv.Itoa(i), loopback(base+home.PortStride*i+1))
 	}
-	return fmt.Errorf("no free ports in %d attempts", attempts)
+	env.Setenv("BASE", strconv.Itoa(base))
+	env.Setenv("TENDERBAKE_NODE", env.Getenv("RPC0"))
+	env.Setenv("HOME", env.WorkDir)
+	return err
 }
 
-// reserve reports whether a TCP port is free. To claim it, it holds the UDP port
-// of the same number, which keeps other scripts away.
-func reserve(env *testscript.Env, address string, claim bool) bool {
-	if claim {
-		held, err := net.ListenPacket("udp", address)
-		if err != nil {
-			return false
+const testNodes = 5
+
+func loopback(port int) string { return fmt.Sprintf("127.0.0.1:%d", port) }
+
+// freeBasePort holds the UDP port of the same number, which keeps other tests away.
+func freeBasePort(cleanUp func(func())) (base int, err error) {
+	for range 100 {
+		base = 10000 + 100*rand.IntN(150) // below the ports that the system hands out
+		var claim net.PacketConn
+		if claim, err = new(net.ListenConfig).ListenPacket(context.Background(), "udp", loopback(base)); err != nil {
+			continue
 		}
-		env.Defer(func() { _ = held.Close() })
+		cleanUp(func() { _ = claim.Close() })
+		if err = checkPorts(context.Background(), home.Testnet{Bakers: testNodes, BasePort: base}); err == nil {
+			break
+		}
 	}
-	listener, err := net.Listen("tcp", address)
-	return err == nil && listener.Close() == nil
+	return base, err
 }
 
 // exits STATUS ARGS… runs tenderbake and checks its exit status.

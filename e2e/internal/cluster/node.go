@@ -1,0 +1,158 @@
+package cluster
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+
+	rpc "github.com/cometbft/cometbft/rpc/client/http"
+	"github.com/stretchr/testify/require"
+)
+
+// Node is a home, and the process that runs on it, if any.
+type Node struct {
+	t    testing.TB
+	Home string
+	// P2P and RPC are host:port.
+	P2P, RPC string
+	Client   *rpc.HTTP
+
+	cmd    *exec.Cmd
+	exited chan struct{}
+}
+
+func newNode(t testing.TB, home string, port int) *Node {
+	n := &Node{t: t, Home: home, P2P: fmt.Sprintf("127.0.0.1:%d", port), RPC: fmt.Sprintf("127.0.0.1:%d", port+1)}
+	var err error
+	n.Client, err = rpc.New(n.URL(), "/websocket")
+	require.NoError(t, err)
+	t.Cleanup(func() {
+		n.Kill()
+		if log := n.Log(); t.Failed() {
+			t.Logf("the end of the log of %s:\n%s", n.Home, log[max(0, len(log)-3000):])
+		}
+	})
+	return n
+}
+
+// URL returns that of the node's RPC.
+func (n *Node) URL() string { return "http://" + n.RPC }
+
+// Launch starts the process, and does not wait for it. Its log is appended to.
+func (n *Node) Launch(flags ...string) {
+	n.t.Helper()
+	require.False(n.t, n.Running(), "%s is running already", n.Home)
+	log, err := os.OpenFile(n.Home+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+	require.NoError(n.t, err)
+	defer func() { _ = log.Close() }()
+	cmd, exited := exec.Command(Binary, append([]string{"start", "--home", n.Home}, flags...)...), make(chan struct{})
+	cmd.Stdout, cmd.Stderr = log, log
+	require.NoError(n.t, cmd.Start())
+	n.cmd, n.exited = cmd, exited
+	go func() {
+		_ = cmd.Wait() // WaitExit reports the status
+		close(exited)
+	}()
+}
+
+// Start starts the process, and waits until it answers.
+func (n *Node) Start(flags ...string) {
+	n.t.Helper()
+	n.Launch(flags...)
+	n.WaitUp()
+}
+
+// WaitUp waits until the node answers.
+func (n *Node) WaitUp() {
+	n.t.Helper()
+	n.WaitLevel(0)
+}
+
+// Running reports whether the process is alive.
+func (n *Node) Running() bool {
+	select {
+	case <-n.exited:
+		return false
+	default:
+		return n.cmd != nil
+	}
+}
+
+// PID returns the ID of the last process.
+func (n *Node) PID() int { return n.cmd.Process.Pid }
+
+// Signal signals the process.
+func (n *Node) Signal(signal os.Signal) { require.NoError(n.t, n.cmd.Process.Signal(signal)) }
+
+// Kill ends the process as kill -9 does.
+func (n *Node) Kill() {
+	if n.Running() {
+		_ = n.cmd.Process.Kill() // it may have just exited
+		<-n.exited
+	}
+}
+
+// Stop ends the process as Ctrl-C does, which must succeed.
+func (n *Node) Stop() {
+	n.t.Helper()
+	n.Signal(syscall.SIGINT)
+	require.Zero(n.t, n.WaitExit())
+}
+
+// WaitExit waits for the process to end, and returns its exit status.
+func (n *Node) WaitExit() int {
+	n.t.Helper()
+	WaitFor(n.t, n.Home+" to exit", func() bool { return !n.Running() })
+	return n.cmd.ProcessState.ExitCode()
+}
+
+// Log returns all that the node's processes have printed.
+func (n *Node) Log() string {
+	log, _ := os.ReadFile(n.Home + ".log") // there is none before the first start
+	return string(log)
+}
+
+// WaitLog waits until the log holds some text.
+func (n *Node) WaitLog(text string) {
+	n.t.Helper()
+	WaitFor(n.t, fmt.Sprintf("%s to log %q", n.Home, text), func() bool { return strings.Contains(n.Log(), text) })
+}
+
+// Level returns the last committed level, or -1 if the node does not answer.
+func (n *Node) Level() int64 {
+	status, err := n.Client.Status(n.t.Context())
+	if err != nil {
+		return -1
+	}
+	return status.SyncInfo.LatestBlockHeight
+}
+
+// WaitLevel waits until the node has committed a level.
+func (n *Node) WaitLevel(level int64) {
+	n.t.Helper()
+	WaitFor(n.t, fmt.Sprintf("%s to reach level %d", n.Home, level), func() bool {
+		require.True(n.t, n.Running(), "%s has exited", n.Home)
+		return n.Level() >= level
+	})
+}
+
+// Commit submits a transaction, which must succeed, and returns its level.
+func (n *Node) Commit(tx string) int64 {
+	n.t.Helper()
+	result, err := n.Client.BroadcastTxCommit(n.t.Context(), []byte(tx))
+	require.NoError(n.t, err)
+	require.Zero(n.t, result.CheckTx.Code, result.CheckTx.Log)
+	require.Zero(n.t, result.TxResult.Code, result.TxResult.Log)
+	return result.Height
+}
+
+// Query returns the value of a key in the kv application.
+func (n *Node) Query(key string) string {
+	n.t.Helper()
+	result, err := n.Client.ABCIQuery(n.t.Context(), "", []byte(key))
+	require.NoError(n.t, err)
+	return string(result.Response.Value)
+}

@@ -32,6 +32,7 @@ func commands() []*cobra.Command {
 		keysCommand(),
 		stakeCommand(),
 		committeeCommand(),
+		benchCommand(),
 		resetCommand(),
 		rollbackCommand(),
 		versionCommand(),

@@ -32,6 +32,7 @@ func commands() []*cobra.Command {
 		keysCommand(),
 		stakeCommand(),
 		committeeCommand(),
+		verifyCommand(),
 		benchCommand(),
 		resetCommand(),
 		rollbackCommand(),

@@ -1,0 +1,11 @@
+package daemon
+
+import (
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+)
+
+// now is the clock that rounds follow. It has a file of its own so that the
+// fault harness can build the program with one that is wrong.
+func now() consensus.Time { return consensus.Time(time.Now().UnixNano()) }

@@ -22,6 +22,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/index"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/metrics"
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
 	"github.com/tenderbake-go/tenderbake/internal/rpc"
@@ -63,6 +64,8 @@ type Node struct {
 	view    atomic.Pointer[replica.View]
 	// largestValue is the highest size limit that the chain has had so far.
 	largestValue int64
+
+	monitor
 }
 
 // New locks the home, binds its ports, and brings the application level with the
@@ -72,11 +75,13 @@ func New(ctx context.Context, config Config) (*Node, error) {
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
+	n.metrics = metrics.New(n.reading)
 	for _, note := range config.Home.Notes {
 		n.log.Warn(note)
 	}
 	for _, open := range []func(context.Context) error{
-		n.lockHome, n.listenForClients, n.openSigner, n.listenForPeers, n.openStore, n.openApp, n.openIndex, n.openReplica, n.openRPC,
+		n.lockHome, n.listenForClients, n.openSigner, n.listenForPeers, n.openStore, n.openApp, n.openIndex,
+		n.openMonitor, n.openReplica, n.openRPC, n.serveMonitoring,
 	} {
 		if err := open(ctx); err != nil {
 			return nil, errors.Join(err, n.Close())
@@ -92,6 +97,7 @@ func (n *Node) Run(ctx context.Context) error {
 	group.Go(func() error { return n.drive(ctx) })
 	group.Go(func() error { return n.host.Run(ctx, &handler{ctx, n.inbox, n.pool}) })
 	group.Go(func() error { return n.index.Run(ctx) })
+	group.Go(func() error { return n.keepWatch(ctx) })
 	group.Go(func() error { return n.rpc.Serve(ctx, n.listener) })
 	group.Go(func() error {
 		select {

@@ -22,7 +22,9 @@ func (n *Node) drive(ctx context.Context) error {
 	defer timer.Stop()
 	var viewed time.Time
 	for held := int64(0); ctx.Err() == nil; {
+		n.stepping.start()
 		wait, err := n.replica.Step(ctx)
+		n.stepping.stop()
 		if err != nil {
 			if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 				return nil
@@ -31,7 +33,7 @@ func (n *Node) drive(ctx context.Context) error {
 		}
 		n.inbox.budget.Release(held)
 		if age := time.Since(viewed); age >= viewAge {
-			n.view.Store(n.replica.View())
+			n.publishView()
 			viewed = time.Now()
 		} else {
 			wait = min(wait, viewAge-age)
@@ -75,6 +77,8 @@ func (n *Node) onBlock(e replica.Executed) {
 		block.Previous = e.Previous.Committee(e.Previous.Level)
 	}
 	n.bus.Publish(block)
+	n.metrics.Committed(e.Value, e.QC.Round)
+	n.watch.Committed(time.Now(), e.Value, e.Previous.Committee(e.QC.Level), e.QC)
 	n.followChain(e.Previous, e.State)
 	if n.config.OnBlock != nil {
 		n.config.OnBlock(e.Value, e.QC.Round)

@@ -4,7 +4,6 @@ package daemon
 
 import (
 	"context"
-	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
@@ -76,7 +75,7 @@ func (n *Node) openStore(context.Context) error {
 	if err != nil {
 		return err
 	}
-	if n.store, err = store.Open(d, n.genesis); err != nil {
+	if n.store, err = store.Open(n.metrics.TimeSyncs(d), n.genesis); err != nil {
 		return err
 	}
 	record, err := n.store.Signed()
@@ -170,14 +169,14 @@ func (n *Node) openReplica(context.Context) (err error) {
 		policy.CommitWait = n.genesis.Protocol.FirstRound / 4
 	}
 	n.replica, err = replica.New(replica.Config{
-		Clock:   func() consensus.Time { return consensus.Time(time.Now().UnixNano()) },
+		Clock:   now,
 		Network: n.host, Store: n.store, Executor: n.executor, Pool: n.pool, Signer: n.signer, Logger: n.log,
 		Policy: policy, OnBlock: n.onBlock,
 	})
 	if err != nil {
 		return err
 	}
-	n.view.Store(n.replica.View())
+	n.publishView()
 	n.followChain(nil, n.executor.State())
 	return nil
 }

@@ -1,12 +1,59 @@
 package daemon
 
-import "github.com/tenderbake-go/tenderbake/internal/rpc"
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
+	"github.com/tenderbake-go/tenderbake/internal/rpc"
+	"github.com/tenderbake-go/tenderbake/internal/version"
+)
+
+// maxListedMissing keeps the status small, whatever the committee's size.
+const maxListedMissing = 20
+
+// ownStatus is what status has beyond CometBFT's, whose way with numbers it follows.
+type ownStatus struct {
+	Version      string          `json:"version"`
+	Level        consensus.Level `json:"level,string"`
+	Round        consensus.Round `json:"round"`
+	Phase        string          `json:"phase"`
+	Diagnosis    string          `json:"diagnosis"`
+	Cause        diagnosis.Cause `json:"cause"`
+	Missing      []string        `json:"missing"`
+	MissingPower int64           `json:"missing_power,string"`
+	TotalPower   int64           `json:"total_power,string"`
+}
+
+type cachedStatus struct {
+	at      time.Time
+	encoded json.RawMessage
+}
+
+// ownStatus is worked out at most once in viewAge, however often it is polled.
+func (n *Node) ownStatus() json.RawMessage {
+	if last := n.lastStatus.Load(); last != nil && time.Since(last.at) < viewAge {
+		return last.encoded
+	}
+	r := n.report()
+	status := ownStatus{
+		Version: version.String(), Level: r.View.Level, Round: r.View.Round, Phase: diagnosis.PhaseName(r.View.Phase),
+		Diagnosis: r.Sentence, Cause: r.Cause, Missing: []string{}, MissingPower: r.MissingPower, TotalPower: r.View.Committee.Total(),
+	}
+	for _, member := range r.Missing[:min(len(r.Missing), maxListedMissing)] {
+		status.Missing = append(status.Missing, r.View.Committee.Members()[member].Address.String())
+	}
+	encoded, _ := json.Marshal(status) // strings and integers cannot fail
+	n.lastStatus.Store(&cachedStatus{r.Now, encoded})
+	return encoded
+}
 
 func (n *Node) status() rpc.Status {
 	address := n.host.Address()
 	status := rpc.Status{
 		ID: address.ID, ListenAddress: address.HostPort, RPCAddress: n.RPCAddress(), Moniker: n.settings.Moniker,
-		CatchingUp: n.view.Load().CatchingUp,
+		CatchingUp: n.view.Load().CatchingUp, Extra: n.ownStatus(),
 	}
 	if n.signer != nil {
 		status.Baker = n.signer.PublicKey()

@@ -1,0 +1,177 @@
+package daemon
+
+// This file watches a node from outside the replica's goroutine, so that it can
+// still tell what is wrong when that is stuck.
+
+import (
+	"context"
+	"encoding/json"
+	"io/fs"
+	"net/http"
+	"net/http/pprof"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
+	"github.com/tenderbake-go/tenderbake/internal/metrics"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/signer"
+	"github.com/tenderbake-go/tenderbake/internal/version"
+)
+
+// checkInterval is how often the diagnosis is made when nobody asks for it. A
+// hang is the lack of an event, so this needs a timer.
+const checkInterval = time.Second
+
+type monitor struct {
+	watch   *diagnosis.Watch
+	metrics *metrics.Metrics
+	// stepping and signing time the replica's step, and its call to the signer.
+	stepping, signing stopwatch
+	signerDown        func() error // nil unless the signer is remote
+	lastStatus        atomic.Pointer[cachedStatus]
+}
+
+// A stopwatch shows other goroutines how long one has been at something.
+type stopwatch struct{ began atomic.Int64 }
+
+// epoch lets a monotonic reading of the clock fit in an integer.
+var epoch = time.Now().Add(-time.Nanosecond)
+
+func (s *stopwatch) start() { s.began.Store(int64(time.Since(epoch))) }
+func (s *stopwatch) stop()  { s.began.Store(0) }
+
+func (s *stopwatch) elapsed() time.Duration {
+	if began := s.began.Load(); began != 0 {
+		return time.Since(epoch) - time.Duration(began)
+	}
+	return 0
+}
+
+type timedSigner struct {
+	signer.Signer
+	*monitor
+}
+
+func (s timedSigner) SignVote(b consensus.Ballot) ([]byte, error) {
+	s.signing.start()
+	defer s.done()
+	return s.Signer.SignVote(b)
+}
+
+func (s timedSigner) SignProposal(p *consensus.Proposal) ([]byte, error) {
+	s.signing.start()
+	defer s.done()
+	return s.Signer.SignProposal(p)
+}
+
+func (s timedSigner) done() {
+	s.metrics.Signed(s.signing.elapsed())
+	s.signing.stop()
+}
+
+// openMonitor comes after the signer and the application, and before the replica.
+func (n *Node) openMonitor(context.Context) error {
+	n.watch = diagnosis.NewWatch(n.genesis, bakerNames(n.config.Home.GenesisJSON), time.Now())
+	n.app.Observe(n.metrics.AppAnswered)
+	if remote, ok := n.signer.(*signer.Remote); ok {
+		n.signerDown = remote.Err
+	}
+	if n.signer != nil {
+		n.signer = timedSigner{n.signer, &n.monitor}
+	}
+	return nil
+}
+
+// bakerNames returns the names that a genesis file gives its bakers, if any.
+func bakerNames(genesisJSON []byte) map[sig.Address]string {
+	var genesis struct {
+		Validators []struct {
+			Name string
+			Key  struct{ Value []byte } `json:"pub_key"`
+		}
+	}
+	_ = json.Unmarshal(genesisJSON, &genesis) // the home has checked it, and names are a nicety
+	names := map[sig.Address]string{}
+	for _, v := range genesis.Validators {
+		names[sig.AddressOf(v.Key.Value)] = v.Name
+	}
+	return names
+}
+
+// serveMonitoring adds the routes that are for operators.
+func (n *Node) serveMonitoring(context.Context) error {
+	n.rpc.Handle("GET /metrics", n.metrics.Handler())
+	if n.settings.Pprof {
+		n.rpc.Handle("/debug/pprof/", http.HandlerFunc(pprof.Index))
+		n.rpc.Handle("/debug/pprof/cmdline", http.HandlerFunc(pprof.Cmdline))
+		n.rpc.Handle("/debug/pprof/profile", http.HandlerFunc(pprof.Profile))
+		n.rpc.Handle("/debug/pprof/symbol", http.HandlerFunc(pprof.Symbol))
+		n.rpc.Handle("/debug/pprof/trace", http.HandlerFunc(pprof.Trace))
+	}
+	return nil
+}
+
+// publishView shows the replica's state to other goroutines.
+func (n *Node) publishView() {
+	view := n.replica.View()
+	n.watch.See(time.Now(), view)
+	n.view.Store(view)
+}
+
+func (n *Node) report() *diagnosis.Report {
+	facts := diagnosis.Facts{
+		Now: time.Now(), Step: n.stepping.elapsed(), Signing: n.signing.elapsed(), SignerErr: n.view.Load().SignerErr, Refusals: n.host.Refusals(),
+	}
+	if method, since := n.app.Waiting(); method != "" {
+		facts.App = diagnosis.Call{Name: method, For: time.Since(since)}
+	}
+	if facts.SignerErr == nil && n.signerDown != nil {
+		facts.SignerErr = n.signerDown()
+	}
+	return n.watch.Report(facts)
+}
+
+// keepWatch logs the diagnosis as it changes, until ctx ends.
+func (n *Node) keepWatch(ctx context.Context) error {
+	ticker := time.NewTicker(checkInterval)
+	defer ticker.Stop()
+	for herald := (diagnosis.Herald{Log: n.log}); ; {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return nil
+		}
+		report := n.report()
+		n.watch.Check(report)
+		herald.Check(ctx, report.Diagnosis)
+	}
+}
+
+func (n *Node) reading() metrics.Reading {
+	h := n.config.Home
+	r := metrics.Reading{
+		Report: n.report(), Version: version.String(),
+		Base: n.store.Base(), Committed: n.bus.Level(), Indexed: n.index.Indexed(),
+		DiskBytes: map[string]int64{"store": folderBytes(h.StoreDir()), "index": folderBytes(h.IndexDir()), "kv": folderBytes(h.KVDir())},
+		Peers:     n.host.Peers(), Traffic: n.host.Traffic(),
+		MempoolMaxTxs: n.settings.MempoolTxs, MempoolMaxBytes: n.settings.MempoolBytes,
+	}
+	r.MempoolTxs, r.MempoolBytes = n.pool.Size()
+	return r
+}
+
+// folderBytes skips what it cannot read, as a database deletes files all the time.
+func folderBytes(dir string) (size int64) {
+	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			if info, err := entry.Info(); err == nil {
+				size += info.Size()
+			}
+		}
+		return nil
+	})
+	return size
+}

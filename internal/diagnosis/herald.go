@@ -1,0 +1,42 @@
+package diagnosis
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+)
+
+const (
+	// steadyChecks in a row must agree before a change is logged.
+	steadyChecks = 2
+	// quietChecks must pass between two lines that have the same cause.
+	quietChecks = 30
+)
+
+// A Herald logs the diagnosis when it has changed and stayed so.
+type Herald struct {
+	Log *slog.Logger
+
+	last, logged Diagnosis
+	steady       int // checks for which the cause has been last's
+	quiet        int // checks since the last line
+}
+
+// Check takes the next diagnosis.
+func (h *Herald) Check(ctx context.Context, d Diagnosis) {
+	if d.Cause != h.last.Cause {
+		h.steady = 0
+	}
+	h.last, h.steady, h.quiet = d, h.steady+1, h.quiet+1
+	changed := d.Cause != h.logged.Cause || h.quiet >= quietChecks && !slices.Equal(d.Missing, h.logged.Missing)
+	if !changed || h.steady < steadyChecks || d.Cause == Starting {
+		return
+	}
+	// The end of a warning must reach whoever reads only warnings.
+	level := slog.LevelInfo
+	if d.Cause.Fault() || h.logged.Cause != "" && h.logged.Cause.Fault() {
+		level = slog.LevelWarn
+	}
+	h.logged, h.quiet = d, 0
+	h.Log.Log(ctx, level, d.Sentence, "cause", string(d.Cause))
+}

@@ -1,0 +1,207 @@
+package simnet
+
+// This file checks Progress, Rounds and Recovery, which hold once the network
+// and the clocks have settled.
+
+import (
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
+)
+
+type liveness struct {
+	hops int // the most links between two correct nodes
+	down int // correct nodes
+	// since is the paper's τ, and top the last level decided by then.
+	since time.Duration
+	top   consensus.Level
+	// transit is the longest that a frame has taken, unless a rule delayed it.
+	transit time.Duration
+	// skew is the paper's ρ, and worstSkew its Δ_err.
+	skew, worstSkew time.Duration
+	// changed is when a correct baker last came to the level after the top one,
+	// changed its head there, or stopped waiting for its clock.
+	changed   time.Duration
+	recovered bool
+}
+
+// disturb puts off the time from which the network counts as settled.
+func (w *World) disturb(until time.Duration) {
+	l := &w.liveness
+	l.since, l.top, l.recovered = max(l.since, until), w.Top(), until <= 0
+}
+
+func (w *World) noteTransit(p *Packet, arrives time.Duration) {
+	w.liveness.transit = max(w.liveness.transit, arrives-w.now)
+	if p.Drop {
+		w.disturb(w.now)
+	} else if p.Delay > 0 {
+		w.disturb(arrives + p.Delay)
+	}
+}
+
+func (w *World) noteSkew(n *Node) {
+	w.emit(n, Event{Kind: Skewed, Text: n.skew.String()})
+	l := &w.liveness
+	l.skew, l.worstSkew = 0, max(l.worstSkew, n.skew.Abs())
+	for _, other := range w.correct {
+		l.skew = max(l.skew, other.skew.Abs())
+	}
+	if !n.Faulty {
+		// The node sleeps on, by its old reading, until its next pull at the latest.
+		w.disturb(w.now + w.Config.Policy.PullInterval)
+	}
+}
+
+// Settled returns the paper's τ, and whether it has come.
+func (w *World) Settled() (since time.Duration, settled bool) {
+	l := &w.liveness
+	return l.since, l.down == 0 && w.now >= l.since && l.skew <= w.Config.Protocol.FirstRound/2
+}
+
+// delta is the paper's δ: from one correct node to any other, through others.
+func (w *World) delta() time.Duration {
+	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction)
+}
+
+// fetchWait is how long replicas on the way may sit on a missing value before
+// they have asked everyone for it.
+func (w *World) fetchWait() time.Duration {
+	return time.Duration(w.liveness.hops) * w.Config.Protocol.FirstRound / 10
+}
+
+func (w *World) followLiveness(n *Node, before, after *replica.Summary) {
+	l := &w.liveness
+	if w.now < l.since {
+		l.top = w.Top()
+	}
+	if after.Baker && after.Level > w.Top() && (after.Level != before.Level || after.HeadRound != before.HeadRound || before.Ahead) {
+		l.changed = w.now
+	}
+	if after.HeadRound != before.HeadRound && after.Level == before.Level && len(w.correct) < len(w.Nodes) {
+		l.recovered = true // a faulty member may have forced it, and then nothing is claimed
+	}
+	if after.Level > w.Top() && after.Level == before.Level && after.Round > before.Round && after.Baker {
+		if first, f, ok := w.firstGoodRound(after.Level); ok && int(after.Round-first) >= f+2 {
+			w.violate(Rounds, "level %d is undecided in round %d, though rounds have been good from round %d on and f is %d",
+				after.Level, after.Round, first, f)
+		}
+	}
+	if !l.recovered {
+		w.checkRecovery()
+	}
+}
+
+// firstGoodRound returns the round of a level from which f + 2 are counted, and f.
+func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f int, ok bool) {
+	since, ok := w.Settled()
+	c := w.ledger.committee(level)
+	var head consensus.Round
+	for _, n := range c.nodes {
+		s := &n.Summary
+		switch {
+		case n.Faulty || s.Unsure:
+			f++
+		case s.Level != level || s.Ahead || head != 0 && head != s.HeadRound && w.Config.Protocol.Pace == chain.PaceClock:
+			ok = false
+		default:
+			head = s.HeadRound
+		}
+	}
+	if !ok {
+		return 0, f, false
+	}
+	const longest = 1000 // rounds; a network this slow has none that are good
+	l, s := &w.liveness, w.Span(level, head, 1)
+	if from := max(since, l.changed) + l.skew; from > s.Start {
+		s = w.next(w.spanAt(s, from-1))
+	}
+	for last := s.Round + longest; s.Length/3 <= 3*w.delta()+w.fetchWait()+2*l.skew; s = w.next(s) {
+		if s.Round == last {
+			return 0, f, false
+		}
+	}
+	return s.Round, f, true
+}
+
+// countRounds notes how long a level took, as the first correct node decides it.
+func (w *World) countRounds(entry *Level, round consensus.Round) {
+	first, f, ok := w.firstGoodRound(entry.Value.Level())
+	if entry.Faulty = f; ok {
+		entry.Rounds = max(0, int(round-first)+1)
+	}
+	w.Stats.countIf(RoundsAtBound, entry.Rounds == f+2)
+}
+
+func (w *World) checkRecovery() {
+	l := &w.liveness
+	since, settled := w.Settled()
+	if !settled || l.skew > 0 || w.Config.Protocol.Pace != chain.PaceClock {
+		return
+	}
+	took, bound := w.now-since, w.recoveryBound()
+	if took > bound {
+		w.violate(Recovery, "the correct nodes are not yet in step %v after the network settled, and the bound is %v", took, bound)
+	}
+	lead := &w.correct[0].Summary
+	for _, n := range w.correct {
+		if n.Summary.Position != lead.Position {
+			return
+		}
+	}
+	l.recovered = true
+	w.Stats.Recovery.Took, w.Stats.Recovery.Bound = took, bound
+	w.Stats.Reached[RecoveryTimed]++
+}
+
+// recoveryBound is the theorem of the paper's section 7.3. A pull goes one link at
+// a time, and takes a status, its answer, a request and a chain.
+func (w *World) recoveryBound() time.Duration {
+	l := &w.liveness
+	pull := time.Duration(l.hops)*w.Config.Policy.PullInterval + 4*w.delta() + w.fetchWait()
+	if len(w.correct) < len(w.Nodes) {
+		pull += time.Duration(len(w.Nodes)-len(w.correct)) * w.Config.Protocol.FirstRound / 4 // each may be asked first
+	}
+	var head consensus.Round
+	if top := w.Level(l.top); top != nil {
+		head = top.Round
+	}
+	current := w.spanAt(w.Span(l.top+1, head, 1), l.since)
+	return max(l.worstSkew, pull+w.spanAt(current, l.since+pull).Length, current.Length+w.next(current).Length)
+}
+
+// watchProgress looks, every so often, for a correct node that is stuck.
+func (w *World) watchProgress() {
+	w.After(max(4*w.Config.Protocol.FirstRound, w.now/16), w.watchProgress)
+	since, settled := w.Settled()
+	if !settled {
+		return
+	}
+	patience := w.patience()
+	for _, n := range w.correct {
+		if waited := w.now - max(since, n.decidedAt); waited > patience {
+			w.violate(Progress, "node %d has decided nothing for %v on a settled network, and is at %+v", n.Index, waited, n.Summary.Position)
+		}
+	}
+	// A transaction waits for a correct proposer to come first at some level.
+	const levels = 64
+	if c := &w.clients; c.owed > 0 && w.Top() > max(c.lastAccepted, w.liveness.top)+levels && w.now > max(since, c.lastAt)+patience {
+		w.violate(Transactions, "%d accepted transactions are still not committed", c.owed)
+	}
+}
+
+// patience is loose, as Rounds and Recovery are the tight claims. It allows for a
+// wait as long as the outage, for pulls, and then for f + 4 good rounds.
+func (w *World) patience() time.Duration {
+	l := &w.liveness
+	wait := l.since + 2*l.worstSkew + time.Duration(l.hops+1)*(w.Config.Policy.PullInterval+4*w.delta())
+	s := w.spanAt(Span{Round: 1, Length: w.Config.Protocol.FirstRound}, wait)
+	for range 100 {
+		if s.Length/3 <= 3*w.delta()+w.fetchWait()+2*l.skew {
+			s = w.next(s)
+		}
+	}
+	return wait + w.advance(s, s.Round+consensus.Round(len(w.Nodes)-len(w.correct)+4)).End()
+}

@@ -43,8 +43,9 @@ type session struct {
 	remote  *remote
 	lanes   [lanes]application
 	process store.Process
-	// wasDown says that nothing listened at the address just before.
-	wasDown bool
+	// restartedOnRequest says that the node asked for a restart, and that nothing
+	// listened at the address for a while after.
+	restartedOnRequest bool
 
 	watched atomic.Bool // its end is fatal
 	alive   context.Context
@@ -62,7 +63,7 @@ func Dial(ctx context.Context, address string, log *slog.Logger) (*Conn, error) 
 	}
 	c := &Conn{remote: r, failed: make(chan error, 1)}
 	r.log, r.fail = cmp.Or(log, slog.New(slog.DiscardHandler)), c.fail
-	if err := r.connect(ctx); err != nil {
+	if _, err := r.connect(ctx); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -81,18 +82,17 @@ func parseAddress(name string) (*remote, error) {
 	return nil, fmt.Errorf("%q is not an application's address: use tcp://HOST:PORT, unix://PATH or grpc://HOST:PORT", name)
 }
 
-// connect starts a new session as soon as the application is up.
-func (r *remote) connect(ctx context.Context) error {
-	var wasDown bool
+// connect starts a new session as soon as the application is up. It reports
+// whether nothing listened at first.
+func (r *remote) connect(ctx context.Context) (wasDown bool, err error) {
 	var reminded time.Time
 	for {
 		s, err := r.open(ctx)
 		if err == nil {
-			s.wasDown = wasDown
 			r.session.Store(s)
 			if s.watched.Store(true); s.alive.Err() == nil {
 				r.log.Info("connected to the application", "address", r.name)
-				return nil
+				return wasDown, nil
 			}
 			s.close()
 			err = context.Cause(s.alive)
@@ -105,7 +105,7 @@ func (r *remote) connect(ctx context.Context) error {
 		}
 		select {
 		case <-ctx.Done():
-			return fmt.Errorf("waiting for the application at %s: %w", r.name, ctx.Err())
+			return false, fmt.Errorf("waiting for the application at %s: %w", r.name, ctx.Err())
 		case <-time.After(redialEvery):
 		}
 	}
@@ -165,5 +165,7 @@ func (r *remote) awaitRestart(ctx context.Context, level consensus.Level) error 
 	case <-s.alive.Done():
 	}
 	s.close()
-	return r.connect(ctx)
+	wasDown, err := r.connect(ctx)
+	r.session.Load().restartedOnRequest = wasDown
+	return err
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // identify returns the process that listens at the other end of conn, if it is
-// another one of this machine that we may inspect.
+// another one of this machine that we may inspect, and is no proxy.
 func identify(conn net.Conn) store.Process {
 	var pid int
 	switch conn := conn.(type) {
@@ -28,7 +28,7 @@ func identify(conn net.Conn) store.Process {
 		}
 	}
 	// Process 1 listens for others, under socket activation.
-	if pid <= 1 || pid == os.Getpid() {
+	if pid <= 1 || pid == os.Getpid() || !locksAFile(pid) {
 		return store.Process{}
 	}
 	boot := strings.TrimSpace(readProc("sys/kernel/random/boot_id"))
@@ -44,6 +44,20 @@ func identify(conn net.Conn) store.Process {
 		return store.Process{}
 	}
 	return store.Process{Boot: boot, PID: int64(pid), Started: started}
+}
+
+// locksAFile tells an application from a proxy in front of it, whose life says
+// nothing of the application's: embedded databases lock their files.
+func locksAFile(pid int) bool {
+	files, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fdinfo", pid)) // without them it is unknown
+	return slices.ContainsFunc(files, func(file os.DirEntry) bool {
+		for line := range strings.Lines(readProc(fmt.Sprintf("%d/fdinfo/%s", pid, file.Name()))) {
+			if strings.HasPrefix(line, "lock:") && strings.Contains(line, " WRITE ") {
+				return true
+			}
+		}
+		return false
+	})
 }
 
 // readProc returns nothing for a file that it cannot read.

@@ -4,32 +4,49 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"testing"
 
+	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
 )
 
-const serveVariable = "TENDERBAKE_TEST_SERVE"
+const serveVariable, lockVariable = "TENDERBAKE_TEST_SERVE", "TENDERBAKE_TEST_LOCK"
 
-func TestTheListeningProcessIsIdentified(t *testing.T) {
+func TestAListenerIsIdentifiedOnlyIfItLocksItsData(t *testing.T) {
 	if address := os.Getenv(serveVariable); address != "" {
+		if path := os.Getenv(lockVariable); path != "" {
+			lock := flock.New(path)
+			require.NoError(t, lock.Lock())
+			defer func() { require.NoError(t, lock.Unlock()) }()
+		}
 		serve(t, address, echo{})
 		_, err := io.Copy(io.Discard, os.Stdin)
 		require.NoError(t, err)
 		return
 	}
 	name := t.Name()
-	forEachScheme(t, func(t *testing.T, address string) {
-		child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+name+"$")
-		child.Env = append(os.Environ(), serveVariable+"="+address)
+	listener := func(t *testing.T, address, lock string) (pid int) {
+		child := exec.Command(os.Args[0], "-test.run=^"+name+"$")
+		child.Env = append(os.Environ(), serveVariable+"="+address, lockVariable+"="+lock)
 		stdin, err := child.StdinPipe()
 		require.NoError(t, err)
 		require.NoError(t, child.Start())
+		t.Cleanup(func() {
+			require.NoError(t, stdin.Close())
+			require.NoError(t, child.Wait())
+		})
+		return child.Process.Pid
+	}
+	forEachScheme(t, func(t *testing.T, address string) {
+		pid := listener(t, address, filepath.Join(t.TempDir(), "LOCK"))
 		process := dial(t, address, nil).remote.session.Load().process
-		require.EqualValues(t, child.Process.Pid, process.PID)
+		require.EqualValues(t, pid, process.PID)
 		require.Positive(t, process.Started)
 		require.True(t, dial(t, address, nil).remote.session.Load().is(process))
-		require.NoError(t, stdin.Close())
-		require.NoError(t, child.Wait())
+	})
+	forEachScheme(t, func(t *testing.T, address string) {
+		listener(t, address, "")
+		require.Zero(t, dial(t, address, nil).remote.session.Load().process, "it may be a proxy")
 	})
 }

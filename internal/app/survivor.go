@@ -52,9 +52,11 @@ func known(p store.Process) bool { return p != store.Process{} }
 func (s *session) is(p store.Process) bool { return known(p) && s.process == p }
 
 // restartedSince reports whether the application has provably started after p.
+// An address that was closed when the node started proves nothing: it may be a
+// tunnel's, which went down with the node while the application lived on.
 func (s *session) restartedSince(p store.Process) bool {
 	if !known(p) || !known(s.process) {
-		return s.wasDown
+		return s.restartedOnRequest
 	}
 	return s.process != p && (s.process.Boot != p.Boot || s.process.Started >= p.Started)
 }

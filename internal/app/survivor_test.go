@@ -22,6 +22,8 @@ type outside struct {
 	process store.Process
 	// asked counts the times that the node asked for a restart, and got it.
 	asked int
+	// tunnelDown says that the address is closed although the application lives.
+	tunnelDown bool
 }
 
 func newOutside(t *testing.T, identified bool) *outside {
@@ -51,6 +53,8 @@ func (o *outside) startNode() error {
 		case strings.Contains(line, "restart the application"):
 			o.asked++
 			o.stop()
+		case strings.Contains(line, "waiting for the application") && o.tunnelDown:
+			o.stop, o.tunnelDown = serve(o.t, o.address, o.app), false
 		case strings.Contains(line, "waiting for the application"):
 			o.restartApp(o.app.restarted())
 		}
@@ -142,6 +146,17 @@ func TestACleanStopOrTheOperatorsWordNeedsNoRestart(t *testing.T) {
 	o.requireSound()
 }
 
+func TestAnAddressThatWasClosedIsNoProofOfARestart(t *testing.T) {
+	o := newOutside(t, false)
+	require.NoError(t, o.startNode())
+	o.runUntil(finalized)
+	o.stop()
+	o.tunnelDown = true
+	require.NoError(t, o.startNode())
+	require.Equal(t, 1, o.asked)
+	o.requireSound()
+}
+
 func TestALaterValueSettlesTheDoubt(t *testing.T) {
 	ahead := newHome(t)
 	ahead.mustStart(InProcess(&fragile{}))
@@ -200,6 +215,6 @@ func TestOnlyAYoungerProcessCountsAsRestarted(t *testing.T) {
 	for now, want := range map[store.Process]bool{
 		was: false, {Boot: "a", PID: 4, Started: 9}: false, {Boot: "a", PID: 5, Started: 11}: true, {Boot: "b", PID: 5, Started: 1}: true,
 	} {
-		require.Equal(t, want, (&session{process: now, wasDown: true}).restartedSince(was), now)
+		require.Equal(t, want, (&session{process: now, restartedOnRequest: true}).restartedSince(was), now)
 	}
 }

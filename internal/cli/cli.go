@@ -34,6 +34,7 @@ func commands() []*cobra.Command {
 		committeeCommand(),
 		verifyCommand(),
 		benchCommand(),
+		simCommand(),
 		resetCommand(),
 		rollbackCommand(),
 		versionCommand(),

@@ -171,20 +171,26 @@ func (w *World) RunUntil(done func() bool, limit time.Duration) bool {
 
 // RunToLevel runs until every correct node that is up has decided a level.
 func (w *World) RunToLevel(level consensus.Level, limit time.Duration) bool {
-	return w.RunUntil(func() bool { return w.Top() >= level && w.allDecided(level) }, limit)
+	return w.RunUntil(func() bool { return w.Reached(level) }, limit)
 }
 
-// Finish runs until every correct node has decided a level, and two more than
-// any had when the network last settled, with all transactions that are owed.
-// Every correct node must be up. The Progress claim ends a run that is stuck.
+// Finish runs until [World.Finished] holds. The Progress claim ends a run that is stuck.
 func (w *World) Finish(level consensus.Level) {
-	w.RunUntil(func() bool {
-		goal := max(level, w.liveness.top+2)
-		return w.Top() >= goal && w.clients.owed == 0 && w.allDecided(goal)
-	}, Forever)
+	w.RunUntil(func() bool { return w.Finished(level) }, Forever)
 }
 
-func (w *World) allDecided(level consensus.Level) bool {
+// Finished reports whether every correct node that is up has decided a level, and
+// two more than any had when the network last settled, with all transactions that
+// are owed.
+func (w *World) Finished(level consensus.Level) bool {
+	return w.clients.owed == 0 && w.Reached(max(level, w.liveness.top+2))
+}
+
+// Reached reports whether every correct node that is up has decided a level.
+func (w *World) Reached(level consensus.Level) bool {
+	if w.Top() < level {
+		return false
+	}
 	for _, n := range w.correct {
 		if n.Up() && n.decided < level {
 			return false

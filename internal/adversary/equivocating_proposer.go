@@ -1,0 +1,22 @@
+package adversary
+
+import (
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/simnet"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+// equivocatingProposer gives half of its peers another value, and votes for it there.
+func equivocatingProposer(m member) {
+	m.replaceProposals(m.favours, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
+		return m.Proposal(honest.Round, m.rival(v, honest.Round), nil)
+	})
+	m.onSend(func(p *simnet.Packet) {
+		if p.Kind != simnet.Proposal || !m.proposes(p) {
+			return
+		}
+		for _, kind := range voteKinds {
+			m.SendVote(ballotOf(p, kind), p.To)
+		}
+	})
+}

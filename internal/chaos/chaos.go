@@ -1,0 +1,156 @@
+// Package chaos draws a whole simulated run from a seed: the chain's parameters,
+// its committees, the links, and the faults. Each seed also draws which kinds of
+// fault it has at all, as a run with every kind would rarely get deep into any.
+package chaos
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/adversary"
+	"github.com/tenderbake-go/tenderbake/internal/simnet"
+)
+
+// Options fixes parts of a run. What is left zero is drawn from the seed or, in
+// a calm run, has its default.
+type Options struct {
+	Seed uint64
+	// Calm leaves out every fault.
+	Calm              bool
+	Bakers, Levels    int
+	Pace, Votes, Keys string
+	FirstRound        time.Duration
+	Network           simnet.Network
+	App               func(node int) abci.Application
+	// Tx returns the clients' i-th transaction.
+	Tx     func(i int) []byte
+	Record bool
+}
+
+// Run is a world with its script.
+type Run struct {
+	*simnet.World
+	// Mix names what the seed has drawn.
+	Mix []string
+
+	options    Options
+	dice       dice
+	config     simnet.Config
+	behaviours map[int][]adversary.Behaviour // by node
+	// fixedCommittee is set if every level has the genesis committee.
+	fixedCommittee bool
+	// stable is when the faults of the network, the clocks and the machines end.
+	stable time.Duration
+}
+
+// New draws a run.
+func New(options Options) (*Run, error) {
+	r := &Run{options: options, dice: dice{rand.New(rand.NewPCG(options.Seed, 2))}}
+	if options.Calm {
+		r.planCalm()
+	} else {
+		r.planProtocol()
+		r.planNodes()
+		r.planCommittees()
+		r.planTopology()
+		r.planApplication()
+	}
+	r.config.Seed, r.config.App, r.config.Record = options.Seed, options.App, options.Record
+	var err error
+	if r.World, err = simnet.New(r.config); err != nil {
+		return nil, err
+	}
+	if !options.Calm {
+		r.scriptFaults()
+	}
+	r.scriptClients()
+	return r, nil
+}
+
+// Play runs until the faults have ended and the chain has grown again, or until a
+// claim fails. It asks stop, now and then, whether to give up.
+func (r *Run) Play(stop func() bool) {
+	levels := consensus.Level(r.options.Levels)
+	r.RunUntil(func() bool {
+		if r.options.Calm {
+			return r.Reached(levels) || stop()
+		}
+		_, settled := r.Settled()
+		return settled && r.Now() > r.stable && r.Finished(levels) || stop()
+	}, simnet.Forever)
+}
+
+func (r *Run) scriptFaults() {
+	for _, n := range r.Nodes {
+		for _, b := range r.behaviours[n.Index] {
+			b.Start(r.World, n)
+			r.Note(n, "faulty: "+b.Name)
+			r.drew(b.Name)
+		}
+	}
+	r.stable = r.dice.between(r.rounds(1), r.rounds(pick(r.dice, 3, 6, 6, 12, 12, 40)))
+	odds := pick(r.dice, 2, 4, 4, 8)
+	for _, f := range faults {
+		if r.dice.oneIn(odds) {
+			f.script(r)
+			r.drew(f.name)
+		}
+	}
+	r.At(r.stable, func() { r.Note(nil, "network, clocks and machines settle") })
+}
+
+var faults = []struct {
+	name   string
+	script func(*Run)
+}{
+	{"loss", (*Run).lose},
+	{"loss_by_round", (*Run).starve},
+	{"delay", (*Run).delay},
+	{"duplication", (*Run).duplicate},
+	{"reordering", (*Run).reorder},
+	{"partition", func(r *Run) { r.partition(false) }},
+	{"one_way_partition", func(r *Run) { r.partition(true) }},
+	{"broken_links", (*Run).breakLinks},
+	{"clock_skew", (*Run).skewClocks},
+	{"clock_steps", (*Run).stepClocks},
+	{"crashes", (*Run).crash},
+	{"crashes_in_steps", (*Run).crashInSteps},
+	{"failing_writes", (*Run).failWrites},
+	{"lost_disk", (*Run).loseDisk},
+}
+
+func (r *Run) drew(name string) {
+	if !slices.Contains(r.Mix, name) {
+		r.Mix = append(r.Mix, name)
+	}
+}
+
+// rounds returns n times Δ(1), the unit of every fault's length.
+func (r *Run) rounds(n int) time.Duration { return time.Duration(n) * r.config.Protocol.FirstRound }
+
+// spell returns a stretch of the time before the network settles.
+func (r *Run) spell() (from, to time.Duration) {
+	from = r.dice.between(0, r.stable)
+	if r.dice.oneIn(3) {
+		return from, r.stable
+	}
+	return from, r.dice.between(from, r.stable)
+}
+
+func (r *Run) anyNode() *simnet.Node { return pick(r.dice, r.Nodes...) }
+
+type dice struct{ *rand.Rand }
+
+func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
+
+func (d dice) from(low, high int) int { return low + d.IntN(high-low+1) }
+
+func (d dice) between(low, high time.Duration) time.Duration {
+	return low + time.Duration(d.Int64N(int64(high-low)+1))
+}
+
+func pick[T any](d dice, choices ...T) T { return choices[d.IntN(len(choices))] }

@@ -1,0 +1,104 @@
+// Package sim runs a whole Tenderbake network in one goroutine, on a fake clock,
+// network and disk, and checks the protocol's claims as it goes.
+//
+// The nodes are the production replica, mempool, wire encoding and store. Only the
+// signatures are replaced, by cheap ones of the same size that cannot be forged
+// inside a run. The same [Options] give the same run, bit for bit, so a seed is all
+// it takes to replay a failure.
+package sim
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/internal/chaos"
+	"github.com/tenderbake-go/tenderbake/internal/simnet"
+)
+
+// Options describes a run. What is left zero is drawn from the seed or, with
+// NoFaults, has the default named here.
+type Options struct {
+	Seed uint64
+	// NoFaults gives equal, correct bakers on a reliable network.
+	NoFaults bool
+	// Bakers is the number of stakers at genesis (4).
+	Bakers int
+	// Levels is how many every correct node must decide (10). A run with faults
+	// goes on until they have ended and two more levels are decided.
+	Levels int
+
+	// These are the genesis parameters of the same names: "fast" or "clock",
+	// "broadcast" or "collector", and "ed25519" or "bls". The first is the default.
+	Pace, Votes, Keys string
+	// FirstRound is the length of a level's first round (1 s).
+	FirstRound time.Duration
+
+	// A frame takes Delay (10 ms) from one node to the next, and up to Jitter more.
+	Delay, Jitter time.Duration
+	// Bandwidth is how many bytes a node can send in a second (no limit).
+	Bandwidth int64
+
+	// App returns a node's application, each time that the node starts. One that
+	// starts empty is given the chain again. It must leave the choice of validators
+	// to the simulator, which holds their keys. Nil is a built-in one.
+	App func(node int) abci.Application
+	// Tx returns the i-th transaction that clients submit. If it is nil they make
+	// some up or, with NoFaults, submit none.
+	Tx func(i int) []byte
+}
+
+// These keep a run within a machine's memory, and its times far from overflow.
+const (
+	maxBakers = 2000
+	maxDelay  = time.Hour
+)
+
+// Validate names the first option that no run can have.
+func (o Options) Validate() error {
+	switch {
+	case o.Bakers < 0 || o.Bakers > maxBakers:
+		return fmt.Errorf("bakers is %d: it must be from 1 to %d", o.Bakers, maxBakers)
+	case o.Levels < 0:
+		return fmt.Errorf("levels is %d: it must be above 0", o.Levels)
+	case min(o.Delay, o.Jitter, o.FirstRound) < 0 || max(o.Delay, o.Jitter, o.FirstRound) > maxDelay:
+		return fmt.Errorf("the delay, the jitter and the first round must be from 0 to %v", maxDelay)
+	case o.Bandwidth < 0:
+		return fmt.Errorf("bandwidth is %d: it must not be negative", o.Bandwidth)
+	}
+	return o.plan().Protocol().Validate()
+}
+
+func (o Options) plan() chaos.Options {
+	return chaos.Options{
+		Seed: o.Seed, Calm: o.NoFaults, Bakers: o.Bakers, Levels: o.Levels,
+		Pace: o.Pace, Votes: o.Votes, Keys: o.Keys, FirstRound: o.FirstRound, App: o.App, Tx: o.Tx,
+		Network: simnet.Network{Delay: o.Delay, Jitter: o.Jitter, Bandwidth: o.Bandwidth},
+	}
+}
+
+// Run plays one seed. A claim that fails is in the result, and is not an error.
+func Run(ctx context.Context, o Options) (Result, error) {
+	run, err := play(ctx, o, false)
+	if err != nil {
+		return Result{}, err
+	}
+	return resultOf(run), nil
+}
+
+func play(ctx context.Context, o Options, record bool) (*chaos.Run, error) {
+	if err := cmp.Or(ctx.Err(), o.Validate()); err != nil {
+		return nil, err
+	}
+	plan := o.plan()
+	plan.Record = record
+	run, err := chaos.New(plan)
+	if err != nil {
+		return nil, fmt.Errorf("seed %d: %w", o.Seed, err)
+	}
+	run.Play(func() bool { return ctx.Err() != nil })
+	return run, ctx.Err()
+}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenderbake-go/tenderbake/internal/dashboard"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/logs"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
@@ -175,6 +176,7 @@ func (n *networkFlags) welcome(cmd *cobra.Command, homes []*home.Home) error {
 	at := func(node nodeSummary) string {
 		return strings.TrimSuffix(" --node "+node.RPC, " --node http://"+defaultNode)
 	}
+	printf(out, "\nWatch it, send a transaction or stop a baker on the dashboard:\n  %s%s\n", nodes[0].RPC, dashboard.Path)
 	printf(out, "\nTry, in another terminal:\n  %s tx greeting=hello%s\n", program(), at(nodes[0]))
 	if homes[0].Settings.App == home.AppKV {
 		printf(out, "  %s query greeting%s\n", program(), at(nodes[len(nodes)-1]))

@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/daemon"
+	"github.com/tenderbake-go/tenderbake/internal/dashboard"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 )
 
@@ -22,6 +25,8 @@ type runner struct {
 	onBlock  func(*chain.Value, consensus.Round)
 	// failed gets the error of the first node that stops unasked.
 	failed chan error
+	// up says which nodes run, to readers that cannot wait for mu.
+	up []atomic.Bool
 
 	mu     sync.Mutex
 	nodes  []*runningNode // nil where a node is stopped
@@ -35,7 +40,24 @@ type runningNode struct {
 }
 
 func newRunner(dirs []string, settings home.Overrides, log *slog.Logger, onBlock func(*chain.Value, consensus.Round)) *runner {
-	return &runner{dirs: dirs, settings: settings, log: log, onBlock: onBlock, failed: make(chan error, 1), nodes: make([]*runningNode, len(dirs))}
+	return &runner{
+		dirs: dirs, settings: settings, log: log, onBlock: onBlock, failed: make(chan error, 1),
+		up: make([]atomic.Bool, len(dirs)), nodes: make([]*runningNode, len(dirs)),
+	}
+}
+
+// controls are a runner as one node's dashboard has it.
+type controls struct {
+	*runner
+	self int
+}
+
+func (c controls) Nodes() []dashboard.DevnetNode {
+	nodes := make([]dashboard.DevnetNode, len(c.dirs))
+	for i, dir := range c.dirs {
+		nodes[i] = dashboard.DevnetNode{Name: filepath.Base(dir), Running: c.up[i].Load(), Self: i == c.self}
+	}
+	return nodes
 }
 
 // StartAll opens every node before it runs any, so that it runs all or none.
@@ -121,7 +143,7 @@ func (r *runner) open(ctx context.Context, i int) (*daemon.Node, error) {
 	// The end of ctx interrupts the opening, but not a node that has opened.
 	opening, interrupt := context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, interrupt)()
-	node, err := daemon.New(opening, daemon.Config{Home: h, Logger: r.log.With("node", i), OnBlock: r.onBlock})
+	node, err := daemon.New(opening, daemon.Config{Home: h, Logger: r.log.With("node", i), OnBlock: r.onBlock, Devnet: controls{r, i}})
 	if err != nil {
 		return nil, fmt.Errorf("node%d: %w", i, err)
 	}
@@ -132,8 +154,10 @@ func (r *runner) run(ctx context.Context, i int, node *daemon.Node) {
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	running := &runningNode{stop: stop, done: make(chan struct{})}
 	r.nodes[i] = running
+	r.up[i].Store(true)
 	go func() {
 		defer close(running.done)
+		defer r.up[i].Store(false)
 		if err := unlessStopped(ctx, node.Run(ctx)); err != nil {
 			running.err = fmt.Errorf("node%d: %w", i, err)
 			select {

@@ -18,6 +18,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/dashboard"
 	"github.com/tenderbake-go/tenderbake/internal/events"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/index"
@@ -38,6 +39,8 @@ type Config struct {
 	App abci.Application
 	// OnBlock, if not nil, is told of each committed value. It must not block.
 	OnBlock func(*chain.Value, consensus.Round)
+	// Devnet, if not nil, gives the dashboard its controls.
+	Devnet dashboard.Devnet
 }
 
 // Node is a whole node.
@@ -80,7 +83,7 @@ func New(ctx context.Context, config Config) (*Node, error) {
 		n.log.Warn(note)
 	}
 	for _, open := range []func(context.Context) error{
-		n.lockHome, n.listenForClients, n.openSigner, n.listenForPeers, n.openStore, n.openApp, n.openIndex,
+		n.lockHome, n.listenForClients, n.awaitSigner, n.listenForPeers, n.openStore, n.awaitApp, n.openIndex,
 		n.openMonitor, n.openReplica, n.openRPC, n.serveMonitoring,
 	} {
 		if err := open(ctx); err != nil {
@@ -92,7 +95,8 @@ func New(ctx context.Context, config Config) (*Node, error) {
 
 // Run runs the node until ctx ends or it fails, and then closes it.
 func (n *Node) Run(ctx context.Context) error {
-	n.log.Info("node started", "chain", n.genesis.ChainID, "level", n.bus.Level(), "p2p", n.host.Address().String(), "rpc", n.RPCAddress())
+	n.log.Info("node started", "chain", n.genesis.ChainID, "level", n.bus.Level(), "p2p", n.host.Address().String(), "rpc", n.RPCAddress(),
+		"dashboard", "http://"+home.Dialable(n.RPCAddress())+dashboard.Path)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return n.drive(ctx) })
 	group.Go(func() error { return n.host.Run(ctx, &handler{ctx, n.inbox, n.pool}) })

@@ -77,8 +77,7 @@ func (n *Node) onBlock(e replica.Executed) {
 		block.Previous = e.Previous.Committee(e.Previous.Level)
 	}
 	n.bus.Publish(block)
-	n.metrics.Committed(e.Value, e.QC.Round)
-	n.watch.Committed(time.Now(), e.Value, e.Previous.Committee(e.QC.Level), e.QC)
+	n.noteBlock(e)
 	n.followChain(e.Previous, e.State)
 	if n.config.OnBlock != nil {
 		n.config.OnBlock(e.Value, e.QC.Round)

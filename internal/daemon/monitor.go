@@ -14,8 +14,10 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/dashboard"
 	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
 	"github.com/tenderbake-go/tenderbake/internal/metrics"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 	"github.com/tenderbake-go/tenderbake/internal/version"
@@ -28,6 +30,8 @@ const checkInterval = time.Second
 type monitor struct {
 	watch   *diagnosis.Watch
 	metrics *metrics.Metrics
+	history dashboard.History
+	digest  digest
 	// stepping and signing time the replica's step, and its call to the signer.
 	stepping, signing stopwatch
 	signerDown        func() error // nil unless the signer is remote
@@ -104,6 +108,10 @@ func bakerNames(genesisJSON []byte) map[sig.Address]string {
 // serveMonitoring adds the routes that are for operators.
 func (n *Node) serveMonitoring(context.Context) error {
 	n.rpc.Handle("GET /metrics", n.metrics.Handler())
+	n.rpc.Handle(dashboard.Path, dashboard.New(dashboard.Config{
+		Moniker: n.settings.Moniker, Version: version.String(), Report: n.report, History: &n.history, Store: n.store, Devnet: n.config.Devnet,
+		Mempool: func() int { txs, _ := n.pool.Size(); return txs },
+	}))
 	if n.settings.Pprof {
 		n.rpc.Handle("/debug/pprof/", http.HandlerFunc(pprof.Index))
 		n.rpc.Handle("/debug/pprof/cmdline", http.HandlerFunc(pprof.Cmdline))
@@ -112,6 +120,15 @@ func (n *Node) serveMonitoring(context.Context) error {
 		n.rpc.Handle("/debug/pprof/trace", http.HandlerFunc(pprof.Trace))
 	}
 	return nil
+}
+
+// noteBlock is all that monitoring costs the replica's goroutine for a block.
+func (m *monitor) noteBlock(e replica.Executed) {
+	at := time.Now()
+	m.metrics.Committed(e.Value, e.QC.Round)
+	m.watch.Committed(at, e.Value, e.Previous.Committee(e.QC.Level), e.QC)
+	m.history.Add(at, e)
+	m.digest.add(len(e.Value.Txs.List), e.QC.Round)
 }
 
 // publishView shows the replica's state to other goroutines.
@@ -134,11 +151,12 @@ func (n *Node) report() *diagnosis.Report {
 	return n.watch.Report(facts)
 }
 
-// keepWatch logs the diagnosis as it changes, until ctx ends.
+// keepWatch logs progress, and the diagnosis as it changes, until ctx ends.
 func (n *Node) keepWatch(ctx context.Context) error {
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
-	for herald := (diagnosis.Herald{Log: n.log}); ; {
+	herald := diagnosis.Herald{Log: n.log}
+	for checks := 1; ; checks++ {
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
@@ -147,6 +165,9 @@ func (n *Node) keepWatch(ctx context.Context) error {
 		report := n.report()
 		n.watch.Check(report)
 		herald.Check(ctx, report.Diagnosis)
+		if checks%digestChecks == 0 {
+			n.digest.log(n.log, n.bus.Level())
+		}
 	}
 }
 

@@ -102,7 +102,7 @@ func (f *Facts) name(member int) string {
 		name, notes = clip(known, maxName), append(notes, name)
 	}
 	for _, p := range f.View.Peers {
-		if p.Baker == address && p.ClockOffset.Abs() > f.firstRound()/2 {
+		if p.Baker == address && f.ClockOff(p.ClockOffset) {
 			notes = append(notes, "whose clock is "+aheadOrBehind(p.ClockOffset)+" this node's")
 			break
 		}
@@ -112,6 +112,9 @@ func (f *Facts) name(member int) string {
 	}
 	return name + " (" + strings.Join(notes, ", ") + ")"
 }
+
+// ClockOff reports whether two clocks differ by enough to cost rounds.
+func (f *Facts) ClockOff(offset time.Duration) bool { return offset.Abs() > f.firstRound()/2 }
 
 // clip makes another party's text fit for a sentence.
 func clip(text string, limit int) string {

@@ -12,6 +12,10 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
+// clockPatience is how long a clock must seem wrong. A status that is read late
+// makes it seem so until the next one comes.
+const clockPatience = 4 * time.Second
+
 // A Watch remembers the little that a diagnosis needs of the past. It is safe
 // for concurrent use, and holds its lock across no call that can wait.
 type Watch struct {
@@ -22,6 +26,7 @@ type Watch struct {
 	view, poll  *replica.View
 	viewed      time.Time
 	polled      time.Time
+	clockRight  time.Time // when a view last had no clock error
 	committed   time.Time
 	head        time.Time
 	certificate certificate // the head's
@@ -50,7 +55,7 @@ type Report struct {
 
 // NewWatch returns the watch of a node that starts now. See must come before Report.
 func NewWatch(genesis *chain.Genesis, names map[sig.Address]string, now time.Time) *Watch {
-	return &Watch{genesis: genesis, names: names, committed: now}
+	return &Watch{genesis: genesis, names: names, committed: now, clockRight: now}
 }
 
 // Committed notes a block, which the committee decided by an eQC.
@@ -65,6 +70,9 @@ func (w *Watch) See(now time.Time, view *replica.View) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.view, w.viewed = view, now
+	if view.ClockError == 0 {
+		w.clockRight = now
+	}
 	if view.Proposed && view.Phase == consensus.EndorsePhase {
 		w.poll, w.polled = view, now
 	} else if w.poll != nil && w.poll.Level != view.Level {
@@ -77,6 +85,9 @@ func (w *Watch) Report(f Facts) *Report {
 	w.mu.Lock()
 	view := *w.view
 	view.Members = slices.Clone(view.Members)
+	if w.viewed.Sub(w.clockRight) < clockPatience {
+		view.ClockError = 0
+	}
 	f.Genesis, f.View, f.Poll, f.PollAge = w.genesis, &view, w.poll, w.viewed.Sub(w.polled)
 	f.Idle, f.Head, f.Names = max(0, f.Now.Sub(w.committed)), w.head, make([]string, len(view.Members))
 	report := &Report{Facts: f, Uptime: make([]float64, len(view.Members))}

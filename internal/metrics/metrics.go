@@ -14,6 +14,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
 )
 
 const (
@@ -36,7 +37,8 @@ type Metrics struct {
 // New returns metrics that call read once for each scrape.
 func New(read func() Reading) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry(), calls: map[string]prometheus.Observer{}}
-	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), scraper(read))
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(scraper(func(s sink) { s.node(read()) }))
 	add := promauto.With(m.registry)
 	counter := func(name, help string) prometheus.Counter {
 		return add.NewCounter(prometheus.CounterOpts{Name: prefix + name, Help: help})
@@ -61,6 +63,13 @@ func New(read func() Reading) *Metrics {
 // Handler serves the metrics.
 func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
+}
+
+// OnlyDiagnosis serves the one metric of a node that cannot start yet.
+func OnlyDiagnosis(cause diagnosis.Cause) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(scraper(func(s sink) { s.diagnosis(cause) }))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }
 
 // Committed counts a block. Only one goroutine may call it.

@@ -28,16 +28,15 @@ type Reading struct {
 }
 
 // scraper is an unchecked collector: each metric is described where it is read.
-type scraper func() Reading
+type scraper func(sink)
 
 func (scraper) Describe(chan<- *prometheus.Desc) {}
 
-func (read scraper) Collect(out chan<- prometheus.Metric) {
-	r, s := read(), sink(out)
+func (scrape scraper) Collect(out chan<- prometheus.Metric) { scrape(out) }
+
+func (s sink) node(r Reading) {
 	s.gauge("info", "Always 1.", 1, "version", r.Version, "chain_id", r.Genesis.ChainID)
-	for _, cause := range diagnosis.Causes {
-		s.gauge("diagnosis", "1 for the cause that the diagnosis names, and 0 for the others.", one(cause == r.Cause), "cause", string(cause))
-	}
+	s.diagnosis(r.Cause)
 	s.consensus(r)
 	s.peers(r)
 	s.gauge("mempool_txs", "Transactions waiting for a block.", float64(r.MempoolTxs))
@@ -53,6 +52,12 @@ func (read scraper) Collect(out chan<- prometheus.Metric) {
 	s.gauge("app_waiting_seconds", "Age of the oldest call that the application has not answered.", r.App.For.Seconds())
 	s.gauge("signer_waiting_seconds", "Age of the call that the signer has not answered.", r.Signing.Seconds())
 	s.gauge("signer_failing", "1 if the signer is not connected, or its last call failed.", one(r.SignerErr != nil))
+}
+
+func (s sink) diagnosis(named diagnosis.Cause) {
+	for _, cause := range diagnosis.Causes {
+		s.gauge("diagnosis", "1 for the cause that the diagnosis names, and 0 for the others.", one(cause == named), "cause", string(cause))
+	}
 }
 
 func (s sink) consensus(r Reading) {

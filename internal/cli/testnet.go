@@ -13,6 +13,7 @@ func testnetCommand() *cobra.Command {
 		Use:   "testnet --dir DIR",
 		Short: "Write the homes of a network, to be run with start",
 		Long: `Write the homes DIR/node0, DIR/node1, …, bakers first, each with all the others as its peers.
+With --votes collector a baker lists only the bakers that it needs.
 With the kv application, DIR/accounts holds the keys of two funded accounts: alice, who
 also owns the bakers' stake, and bob. Settings go into every node's file. Nothing is overwritten.`,
 		Example: `  tenderbake testnet --bakers 4 --dir net

@@ -8,7 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/overlay"
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // PortStride is the distance between the ports of neighbouring nodes.
@@ -92,7 +95,7 @@ func (t Testnet) write(dir string) error {
 	}
 	homes := make([]*Home, t.Bakers+t.Observers)
 	addresses := make([]p2p.Address, len(homes))
-	bakers := make([]baker, len(homes))
+	bakers, keys := make([]baker, len(homes)), make([]sig.Address, len(homes))
 	for i := range homes {
 		h := blank(NodeDir(dir, i))
 		if h.Settings, err = t.NodeSettings(i); err != nil {
@@ -100,13 +103,18 @@ func (t Testnet) write(dir string) error {
 		}
 		h.NodeKey = newNodeKey()
 		homes[i], addresses[i], bakers[i] = h, h.Address(), baker{NewKey(blankGenesis.Scheme), nodeName(i)}
+		keys[i] = bakers[i].key.Address()
 	}
 	genesis, err := t.Chain.found(bakers[:t.Bakers], homes[0].Settings.App, AccountsOf(dir))
 	if err != nil {
 		return err
 	}
 	for i, h := range homes {
-		h.Settings.Peers = slices.Concat(addresses[:i], addresses[i+1:], h.Settings.Peers)
+		var peers []p2p.Address
+		for _, other := range t.peersOf(i, keys) {
+			peers = append(peers, addresses[other])
+		}
+		h.Settings.Peers = append(peers, h.Settings.Peers...)
 		if err := errors.Join(
 			writeNodeKey(h.files.nodeKey, h.NodeKey),
 			h.writeNewBakerKey(bakers[i].key),
@@ -117,6 +125,19 @@ func (t Testnet) write(dir string) error {
 		}
 	}
 	return nil
+}
+
+// peersOf lists all other nodes, except that with a collector a baker lists
+// only its neighbours among the bakers.
+func (t Testnet) peersOf(self int, keys []sig.Address) (peers []int) {
+	sparse := self < t.Bakers && t.Chain.protocol().Votes == chain.VotesCollector
+	neighbours := overlay.RingOf(keys[:t.Bakers]).Neighbours(keys[self])
+	for i, key := range keys {
+		if i != self && (!sparse || i >= t.Bakers || slices.Contains(neighbours, key)) {
+			peers = append(peers, i)
+		}
+	}
+	return peers
 }
 
 func moveAll(from, to string) error {

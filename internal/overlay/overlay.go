@@ -23,13 +23,15 @@ type Ring []sig.Address
 
 // NewRing returns the ring of a stake table.
 func NewRing(stake *chain.Committee) Ring {
-	ring := make(Ring, stake.Size())
+	addresses := make([]sig.Address, stake.Size())
 	for i, member := range stake.Members() {
-		ring[i] = member.Address
+		addresses[i] = member.Address
 	}
-	slices.SortFunc(ring, compare)
-	return ring
+	return RingOf(addresses)
 }
+
+// RingOf returns the ring of some stakers.
+func RingOf(stakers []sig.Address) Ring { return slices.SortedFunc(slices.Values(stakers), compare) }
 
 func compare(a, b sig.Address) int { return bytes.Compare(a[:], b[:]) }
 

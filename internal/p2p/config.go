@@ -81,7 +81,7 @@ func (l Limits) withDefaults() Limits {
 // is dropped.
 const (
 	MaxConsensusFrame   = 2 * mib
-	MaxTxsFrame         = 4 * mib
+	MaxTxsFrame         = MaxTx + 4<<10
 	DefaultMaxBulkFrame = 32 * mib // until SetMaxBulkFrame
 	maxControlFrame     = 24 * kib // also of each handshake message
 )
@@ -116,3 +116,6 @@ var limitsOf = [streams]laneLimits{
 // allowance is what a stranger may have queued, or be reading, on each lane
 // outside the shared budgets. Others who exhaust those cannot stop its votes.
 const allowance = 32 * kib
+
+// MaxTx is the size of the largest transaction that fits a frame with its envelope.
+const MaxTx = 4 * mib

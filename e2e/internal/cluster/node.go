@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	rpc "github.com/cometbft/cometbft/rpc/client/http"
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
+	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
 	"github.com/stretchr/testify/require"
 )
 
@@ -20,6 +22,7 @@ type Node struct {
 	P2P, RPC string
 	Client   *rpc.HTTP
 
+	raw    *jsonrpc.Client
 	cmd    *exec.Cmd
 	exited chan struct{}
 }
@@ -28,6 +31,8 @@ func newNode(t testing.TB, home string, port int) *Node {
 	n := &Node{t: t, Home: home, P2P: fmt.Sprintf("127.0.0.1:%d", port), RPC: fmt.Sprintf("127.0.0.1:%d", port+1)}
 	var err error
 	n.Client, err = rpc.New(n.URL(), "/websocket")
+	require.NoError(t, err)
+	n.raw, err = jsonrpc.New(n.URL())
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		n.Kill()
@@ -123,11 +128,14 @@ func (n *Node) WaitLog(text string) {
 
 // Level returns the last committed level, or -1 if the node does not answer.
 func (n *Node) Level() int64 {
-	status, err := n.Client.Status(n.t.Context())
-	if err != nil {
+	// CometBFT's client cannot read the BLS key in a whole status.
+	var status struct {
+		Sync coretypes.SyncInfo `json:"sync_info"`
+	}
+	if _, err := n.raw.Call(n.t.Context(), "status", nil, &status); err != nil {
 		return -1
 	}
-	return status.SyncInfo.LatestBlockHeight
+	return status.Sync.LatestBlockHeight
 }
 
 // WaitLevel waits until the node has committed a level.

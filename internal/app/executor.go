@@ -2,6 +2,7 @@ package app
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -125,6 +126,10 @@ func (e *Executor) execute(ctx context.Context, v *chain.Value, pool *mempool.Po
 	defer release()
 	state := e.State()
 	if err := state.Check(v); err != nil {
+		if _, diverged := errors.AsType[*chain.DivergenceError](err); diverged {
+			err = fmt.Errorf("%w: the application is not deterministic, or is another version than the others run; "+
+				"mend it, then run `tenderbake rollback`", err)
+		}
 		return nil, err
 	}
 	if v.Level() > e.store.Decided() {

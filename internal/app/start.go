@@ -234,5 +234,6 @@ func blame(mismatch error, doubt bool) error {
 	case doubt:
 		return fmt.Errorf("%w; it may have run a level twice, as the node stopped before committing it: %w", mismatch, ErrRestartApp)
 	}
-	return fmt.Errorf("%w: start the application and version that this home ran with, or use another home", mismatch)
+	return fmt.Errorf("%w: start the application and version that this home ran with, or use another home; "+
+		"if the last level's saved result is the wrong one, run `tenderbake rollback`", mismatch)
 }

@@ -120,13 +120,13 @@ func decodeEvidence(raw json.RawMessage) (list []*chain.Evidence, _ error) {
 	if len(raw) > chain.MaxEvidence*maxEvidenceJSON || commas(raw) > chain.MaxEvidence*fields {
 		return nil, errors.New("it is over the limit")
 	}
-	var items []struct{ Value json.RawMessage }
+	var items []json.RawMessage
 	if err := json.Unmarshal(raw, &items); err != nil {
 		return nil, err
 	}
 	for _, item := range items {
 		var e cmttypes.DuplicateVoteEvidence
-		if err := cmtjson.Unmarshal(item.Value, &e); err != nil {
+		if err := cmtjson.Unmarshal(item, &e); err != nil {
 			return nil, err
 		}
 		a, errA := chain.VoteFromComet(e.VoteA)

@@ -26,7 +26,8 @@ import (
 const (
 	length = 40
 	// The committee is replaced whole at this level.
-	handover = 20
+	handover     = 20
+	withEvidence = 14
 )
 
 type history struct {
@@ -52,7 +53,15 @@ func newHistory(usurpers bool) *history {
 			}
 			answer.ValidatorUpdates = append(answer.ValidatorUpdates, h.Update(h.NewKey(), 1))
 		}
-		h.levels = append(h.levels, h.Apply(h.Value(tx), answer))
+		draft := h.Draft(tx)
+		if level == withEvidence {
+			draft.Evidence = []*chain.Evidence{h.Evidence(0), h.Evidence(1)}
+		}
+		value, err := h.State.NewValue(draft)
+		if err != nil {
+			panic(err)
+		}
+		h.levels = append(h.levels, h.Apply(value, answer))
 	}
 	return h
 }
@@ -193,6 +202,7 @@ func TestNodeThatAltersItsAnswersIsCaught(t *testing.T) {
 		old, new, says string
 	}{
 		{"transaction", "/block", 9, "bGV2ZWw9OQ==", "bGV2ZWw9OA==", "transactions"},
+		{"evidence", "/block", withEvidence, `"ValidatorPower":"10"`, `"ValidatorPower":"11"`, "evidence"},
 		{"power", "/validators", 7, `"voting_power":"7"`, `"voting_power":"70"`, "not the one that its header names"},
 		{"endless committee", "/validators", 7, `"total":"5"`, `"total":"5000000"`, "does not add up"},
 	} {
@@ -216,4 +226,29 @@ func TestOversizedAnswerIsCutOff(t *testing.T) {
 		_, _ = w.Write(make([]byte, 2*smallAnswer))
 	}), chaintest.New(1).Genesis, Options{})
 	require.ErrorIs(t, err, errTooLarge)
+}
+
+func FuzzAnswers(f *testing.F) {
+	h := newHistory(false)
+	for _, path := range []string{"/block?height=1", fmt.Sprint("/block?height=", withEvidence), "/validators?height=7"} {
+		recorder := httptest.NewRecorder()
+		h.ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, path, nil))
+		var answer struct{ Result json.RawMessage }
+		require.NoError(f, json.Unmarshal(recorder.Body.Bytes(), &answer))
+		f.Add([]byte(answer.Result))
+	}
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		if page := new(committeePage); json.Unmarshal(raw, page) == nil {
+			require.LessOrEqual(t, len(page.Members), 8*membersPerPage+1)
+		}
+		var answer blockAnswer
+		if json.Unmarshal(raw, &answer) != nil {
+			return
+		}
+		if value, err := answer.value(); err == nil {
+			again, err := chain.DecodeValue(value.Encode())
+			require.NoError(t, err)
+			require.Equal(t, value.Hash(), again.Hash())
+		}
+	})
 }

@@ -1,13 +1,19 @@
 package disk
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"strings"
 	"sync"
+	"syscall"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/objstorage"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/sstable/blob"
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -45,8 +51,15 @@ func (f *fuse) err() error {
 // must look at the fuse afterwards.
 type fusedFS struct {
 	vfs.FS
-	fuse *fuse
-	dir  string
+	fuse  *fuse
+	dir   string
+	marks marks
+}
+
+func newFusedFS(files vfs.FS, fuse *fuse, dir string) *fusedFS {
+	f := &fusedFS{FS: files, fuse: fuse, dir: dir}
+	f.marks.fs = f
+	return f
 }
 
 // change runs op unless the fuse has blown, and reports whether it succeeded.
@@ -61,7 +74,7 @@ func (f *fusedFS) change(op func() error) bool {
 	return err == nil
 }
 
-func (f *fusedFS) openForWriting(open func() (vfs.File, error)) (vfs.File, error) {
+func (f *fusedFS) openForWriting(name string, open func() (vfs.File, error)) (vfs.File, error) {
 	var file vfs.File
 	var err error
 	if !f.change(func() error { file, err = open(); return err }) {
@@ -69,15 +82,15 @@ func (f *fusedFS) openForWriting(open func() (vfs.File, error)) (vfs.File, error
 			return nil, err
 		}
 	}
-	return &fusedFile{file, f}, nil
+	return &fusedFile{f.marks.follow(name, file), f}, nil
 }
 
 func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
-	return f.openForWriting(func() (vfs.File, error) { return f.FS.Create(name, c) })
+	return f.openForWriting(name, func() (vfs.File, error) { return f.FS.Create(name, c) })
 }
 
 func (f *fusedFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.File, error) {
-	return f.openForWriting(func() (vfs.File, error) { return f.FS.ReuseForWrite(from, to, c) })
+	return f.openForWriting(to, func() (vfs.File, error) { return f.FS.ReuseForWrite(from, to, c) })
 }
 
 func (f *fusedFS) OpenDir(name string) (vfs.File, error) {
@@ -94,7 +107,35 @@ func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
 		time.Sleep(retryPause)
 		return nil, err
 	}
+	if strings.HasSuffix(name, ".blob") {
+		if err := f.checkBlob(name); err != nil {
+			return nil, err
+		}
+	}
 	return f.FS.Open(name, opts...)
+}
+
+// checkBlob finds a blob file that is missing or has a bad footer, at which
+// Pebble would panic. The error must not be one that Pebble knows for damage.
+func (f *fusedFS) checkBlob(name string) error {
+	file, err := f.FS.Open(name)
+	if err == nil {
+		defer func() { _ = file.Close() }() // it was only read
+		var readable objstorage.Readable
+		if readable, err = sstable.NewSimpleReadable(file); err == nil {
+			_, err = blob.NewFileReader(context.Background(), readable, blob.FileReaderOptions{})
+		}
+	}
+	if isDamage(err) {
+		return fmt.Errorf("%w (%s: %s)", ErrDamaged, f.PathBase(name), err.Error())
+	}
+	return err
+}
+
+// isDamage reports whether a failure to read lies in the files, not in the system.
+func isDamage(err error) bool {
+	_, ofSystem := errors.AsType[syscall.Errno](err)
+	return err != nil && (!ofSystem || errors.Is(err, fs.ErrNotExist))
 }
 
 func (f *fusedFS) Rename(from, to string) error {
@@ -118,8 +159,22 @@ func (f *fusedFS) Lock(name string) (io.Closer, error) {
 	if _, aboutFile := errors.AsType[*fs.PathError](err); err != nil && !aboutFile {
 		return nil, fmt.Errorf("it is %w; stop that one first", ErrInUse)
 	}
-	return lock, err
+	if err != nil {
+		return nil, err
+	}
+	if err := f.marks.open(); err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return markedLock{lock, &f.marks}, nil
 }
+
+// markedLock keeps the marks open for as long as the disk is ours.
+type markedLock struct {
+	lock  io.Closer
+	marks *marks
+}
+
+func (l markedLock) Close() error { return errors.Join(l.marks.close(), l.lock.Close()) }
 
 func (f *fusedFS) Unwrap() vfs.FS { return f.FS }
 

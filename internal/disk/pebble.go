@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -33,7 +34,7 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 	d := &pebbleDisk{dir: dir, fuse: fuse{blown: make(chan struct{})}, compacted: make(chan struct{}, 1)}
 	log := pebbleLogger{cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).With("dir", dir), d}
 	o := opts.Profile.pebbleOptions()
-	o.FS = &fusedFS{FS: cmp.Or(opts.FS, vfs.Default), fuse: &d.fuse, dir: dir}
+	o.FS = newFusedFS(cmp.Or(opts.FS, vfs.Default), &d.fuse, dir)
 	o.Logger = log
 	o.EventListener = &pebble.EventListener{
 		BackgroundError: func(err error) {
@@ -58,6 +59,14 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 		}
 		return nil, failure
 	}
+	if err == nil {
+		if err = findBlobs(db, o.FS, dir); err != nil {
+			_ = db.Close() // the loss says more
+		}
+	}
+	if isDamage(err) && !errors.Is(err, ErrInUse) && !errors.Is(err, ErrDamaged) {
+		err = fmt.Errorf("%w (%s)", ErrDamaged, err.Error()) // Pebble marks only some as corruption
+	}
 	if err != nil {
 		return nil, d.explain(err)
 	}
@@ -65,16 +74,49 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 	return d, nil
 }
 
+// findBlobs fails if a blob file is missing, at which a read would panic.
+func findBlobs(db *pebble.DB, files vfs.FS, dir string) error {
+	// An iterator keeps compaction from deleting the files of the tables that it sees.
+	it, err := db.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = it.Close() }() // it has read nothing
+	levels, err := db.SSTables()
+	for _, table := range slices.Concat(levels...) {
+		for _, number := range table.GetBlobReferenceFiles() {
+			if _, err := files.Stat(files.PathJoin(dir, fmt.Sprintf("%06d.blob", uint64(number)))); err != nil {
+				return err
+			}
+		}
+	}
+	return err
+}
+
 // explain turns an error of Pebble's into one of ours.
 func (d *pebbleDisk) explain(err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, ErrDamaged):
+		return WithRemedy(fmt.Errorf("%s: %w", d.dir, err))
 	case pebble.IsCorruptionError(err):
-		return fmt.Errorf("%s: %w (%s); restore it from a backup, or remove it and catch up from peers", d.dir, ErrDamaged, err.Error())
+		return WithRemedy(fmt.Errorf("%s: %w (%s)", d.dir, ErrDamaged, err.Error()))
 	default:
 		return fmt.Errorf("cannot use %s: %w", d.dir, err)
 	}
+}
+
+type remedied struct{ error }
+
+func (r remedied) Unwrap() error { return r.error }
+
+// WithRemedy ends an ErrDamaged with the way out, once. It keeps any other error as it is.
+func WithRemedy(err error) error {
+	if _, has := errors.AsType[remedied](err); has || !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	return remedied{fmt.Errorf("%w; run `tenderbake reset`, and the node will fetch the chain from its peers again", err)}
 }
 
 // enter admits a call, which must end with d.users.Done.

@@ -120,11 +120,8 @@ func explain(what string, err error) error {
 	if errors.Is(err, ErrNotFound) {
 		err = damaged(errors.New("a record is missing"))
 	}
-	switch {
-	case err == nil:
+	if err == nil {
 		return nil
-	case errors.Is(err, ErrDamaged):
-		return fmt.Errorf("reading %s: %w; run `tenderbake reset`, and the node will fetch the chain from its peers again", what, err)
 	}
-	return fmt.Errorf("reading %s: %w", what, err)
+	return disk.WithRemedy(fmt.Errorf("reading %s: %w", what, err))
 }

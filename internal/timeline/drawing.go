@@ -4,6 +4,8 @@ package timeline
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
@@ -32,6 +34,7 @@ type drawing struct {
 
 	axis    axis
 	values  values
+	byNode  []*lane
 	network lane
 	drawing bool // false while the events before an excerpt are gone through
 }
@@ -62,11 +65,17 @@ func draw(w *simnet.World, page Page, limit int) *drawing {
 	d.From, d.To, d.Whole = excerpt(w, limit)
 	d.network = lane{Name: "network", Y: headHeight - laneHeight}
 	for i, n := range w.Nodes {
-		l := &lane{Name: fmt.Sprint("node ", i), Role: role(n), Faulty: n.Faulty, Y: headHeight + i*laneHeight}
+		l := &lane{Name: fmt.Sprint("node ", i), Role: role(n), Faulty: n.Faulty}
 		if i < len(page.Names) {
 			l.Name = page.Names[i]
 		}
-		d.Lanes = append(d.Lanes, l)
+		d.byNode = append(d.byNode, l)
+	}
+	if d.Lanes = slices.Clone(d.byNode); len(page.Names) > 0 {
+		slices.SortStableFunc(d.Lanes, func(a, b *lane) int { return strings.Compare(a.Name, b.Name) })
+	}
+	for i, l := range d.Lanes {
+		l.Y = headHeight + i*laneHeight
 	}
 	var instant []simnet.Event
 	for _, e := range w.Events {
@@ -101,7 +110,7 @@ func (d *drawing) laneOf(e simnet.Event) *lane {
 	if e.Node < 0 {
 		return &d.network
 	}
-	return d.Lanes[e.Node]
+	return d.byNode[e.Node]
 }
 
 // addInstant draws events that share a time, and so start at one place in every lane.
@@ -148,6 +157,9 @@ func (d *drawing) add(l *lane, e simnet.Event, x int) {
 		l.end(&l.down, x)
 		l.enter(e, x)
 	case simnet.Signed:
+		if e.Level > l.at.Level { // a node says where it is only at the end of a step
+			l.enter(e, x)
+		}
 		name, class := d.values.of(e)
 		l.mark(e, x, string(e.Frame), class, name, fmt.Sprintf("signs the %s of value %s (%.8s), %s", e.Frame, name, e.Value, position))
 	case simnet.Locked:
@@ -179,7 +191,7 @@ func (d *drawing) add(l *lane, e simnet.Event, x int) {
 	case simnet.Skewed:
 		d.flag(l, e, x, "clock set off by "+e.Text)
 	case simnet.DroppedPeer:
-		d.flag(l, e, x, "cuts off "+d.Lanes[e.Peer].Name+": "+e.Text)
+		d.flag(l, e, x, "cuts off "+d.byNode[e.Peer].Name+": "+e.Text)
 	case simnet.Warned, simnet.Noted:
 		d.flag(l, e, x, e.Text)
 	}
@@ -214,7 +226,7 @@ func (d *drawing) finish() {
 		if !ok {
 			right = d.Width
 		}
-		f.Label, next[f.Y] = shorten(f.Text, (right-f.X-flagWidth)/letterWidth), f.X
+		f.Label, next[f.Y] = shorten(f.Text, (right-f.X-flagWidth)/(letterWidth+1)), f.X
 	}
 }
 
@@ -237,7 +249,7 @@ func (d *drawing) addFrames() {
 		if e.Kind != simnet.Sent || e.At < d.From || e.At > d.To {
 			continue
 		}
-		from, to := d.Lanes[e.Node], d.Lanes[e.Peer]
+		from, to := d.byNode[e.Node], d.byNode[e.Peer]
 		switch {
 		case e.Lost:
 			to.lose(e, d.axis.place(e.Arrives), from.Name)

@@ -28,7 +28,7 @@ type Page struct {
 	Title string
 	// Command replays the run.
 	Command string
-	// Names label the nodes, by index. The default is "node 0" and so on.
+	// Names label the nodes, by index, and order their lanes. The default is "node 0" and so on.
 	Names []string
 }
 

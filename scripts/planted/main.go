@@ -1,0 +1,157 @@
+// Command planted shows that the simulator can fail. It builds the scenarios and
+// the seeded sweep once for each bug of bugs.go, with go test -overlay, and prints
+// what caught it. scripts/plant-bugs runs it from the root of the repository.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"time"
+)
+
+const (
+	scenarios = "-test.run=Fast|Clock|Collector"
+	// slowScenarios take most of the time, and so are tried last.
+	slowScenarios = "/(week|flood)"
+	row           = "%-27s %-30s %s\n"
+)
+
+var (
+	sweepFailure    = regexp.MustCompile(`caught: (.+)`)
+	scenarioFailure = regexp.MustCompile(`FAIL: testdata.(\S+)\.txt:\d+: `)
+)
+
+func main() {
+	seeds := flag.Int("seeds", 500, "the most seeds to sweep for one bug")
+	flag.Usage = func() {
+		fmt.Fprintln(os.Stderr, "usage: scripts/plant-bugs [-seeds N] [BUG...]\nWith no BUG it plants all, after a control with none.")
+		flag.PrintDefaults()
+	}
+	flag.Parse()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := plantAll(ctx, flag.Args(), *seeds)
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "plant-bugs:", err)
+		os.Exit(1)
+	}
+}
+
+func plantAll(ctx context.Context, names []string, seeds int) error {
+	chosen, err := choose(names)
+	if err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp("", "plant-bugs")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	began, bed := time.Now(), testbed{ctx, dir, seeds}
+
+	fmt.Printf(row, "BUG", "CLAIM THAT THE SWEEP SEES FAIL", "SCENARIOS THAT FAIL")
+	if len(names) == 0 {
+		if caught, err := bed.try(bug{name: "(control: no bug)"}); err != nil || caught {
+			return cmp.Or(err, errors.New("the simulator fails with no bug planted, so its failures would show nothing"))
+		}
+	}
+	var failures []error
+	for _, b := range chosen {
+		switch caught, err := bed.try(b); {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil:
+			failures = append(failures, fmt.Errorf("%s: %w", b.name, err))
+		case !caught:
+			failures = append(failures, fmt.Errorf("%s was not caught", b.name))
+		}
+	}
+	fmt.Printf("caught %d of %d in %v\n", len(chosen)-len(failures), len(chosen), time.Since(began).Round(time.Second))
+	return errors.Join(failures...)
+}
+
+func choose(names []string) (chosen []bug, err error) {
+	if len(names) == 0 {
+		return bugs, nil
+	}
+	for _, name := range names {
+		i := slices.IndexFunc(bugs, func(b bug) bool { return b.name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no bug %q: see scripts/planted/bugs.go", name)
+		}
+		chosen = append(chosen, bugs[i])
+	}
+	return chosen, nil
+}
+
+// testbed builds and runs one test program after another.
+type testbed struct {
+	ctx   context.Context
+	dir   string
+	seeds int
+}
+
+func (t testbed) program() string { return filepath.Join(t.dir, "scenario.test") }
+
+// try plants a bug, and prints its row.
+func (t testbed) try(b bug) (caught bool, err error) {
+	overlay, err := b.writeOverlay(".", t.dir)
+	if err != nil {
+		return false, err
+	}
+	build := exec.CommandContext(t.ctx, "go", "test", "-overlay", overlay, "-tags=planted", "-vet=off", "-ldflags=-s -w",
+		"-c", "-o", t.program(), "./internal/scenario")
+	if output, err := build.CombinedOutput(); err != nil {
+		return false, fmt.Errorf("it does not build: %w\n%s", err, output)
+	}
+	claims, err := t.run(sweepFailure, "-test.run=Sweep", fmt.Sprint("-seeds=", t.seeds))
+	if err != nil {
+		return false, err
+	}
+	failed, err := t.run(scenarioFailure, scenarios, "-test.skip="+slowScenarios)
+	if err == nil && len(claims)+len(failed) == 0 {
+		failed, err = t.run(scenarioFailure, "-test.run="+slowScenarios)
+	}
+	if err != nil {
+		return false, err
+	}
+	slices.Sort(failed)
+	fmt.Printf(row, b.name, summarize(claims[:min(1, len(claims))]), summarize(slices.Compact(failed)))
+	return len(claims)+len(failed) > 0, nil
+}
+
+// run returns what failure finds in the output of some tests. If they fail in any
+// other way, such as by hanging, that is an error and not a catch.
+func (t testbed) run(failure *regexp.Regexp, args ...string) (found []string, err error) {
+	tests := exec.CommandContext(t.ctx, t.program(), append(args, "-test.timeout=10m")...)
+	tests.Dir = filepath.Join("internal", "scenario")
+	output, err := tests.CombinedOutput()
+	if err == nil {
+		return nil, nil
+	}
+	for _, match := range failure.FindAllSubmatch(output, -1) {
+		found = append(found, string(match[1]))
+	}
+	if len(found) == 0 {
+		return nil, fmt.Errorf("the tests ended without a verdict: %w\n%s", err, output)
+	}
+	return found, nil
+}
+
+func summarize(list []string) string {
+	switch len(list) {
+	case 0:
+		return "-"
+	case 1:
+		return list[0]
+	}
+	return fmt.Sprintf("%s and %d more", list[0], len(list)-1)
+}

@@ -15,10 +15,14 @@
 // and not the machine's timing. It needs root, and what package netns needs:
 //
 //	go test -tags system ./e2e/faults
-//	go test -tags system ./e2e/faults -timeout 0 -seed 100 -runs 60 -duration 1m
+//	go test -tags system ./e2e/faults -run UnderFaults -timeout 0 -seed 100 -runs 60 -duration 1m
 //
 // The program is built with a clock that the test can move. One that is given
 // in TENDERBAKE_BINARY must be built likewise:
 //
 //	go build -overlay e2e/faults/testdata/overlay.json ./cmd/tenderbake
+//
+// A killed process loses nothing that it has handed to the kernel, so power cuts
+// are left to internal/crashtest. The control for those tests is here: builds that
+// send before they save, or do not sync decisions, must fail them.
 package faults

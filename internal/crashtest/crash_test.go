@@ -92,8 +92,8 @@ func runToCut(t *testing.T, s setting, c cut) (*network, *machine) {
 	return n, victim
 }
 
-// recover starts the machines again at once, and runs the chain on.
-func (n *network) recover(c cut) {
+// restart starts the machines again at once, and runs the chain on.
+func (n *network) restart(c cut) {
 	victim := n.machines[c.victim]
 	victim.switchOff(c.keep)
 	if c.blackout {
@@ -142,8 +142,10 @@ func TestNoPowerCutBreaksAPromise(t *testing.T) {
 					cutCount++
 					n, cutOff := runToCut(t, s, c)
 					require.True(t, cutOff.dead, "runs must repeat exactly")
-					n.recover(c)
-					require.NoError(t, errors.Join(n.violations...), describe(c, victim.points[c.at-1]))
+					if n.restart(c); len(n.violations) > 0 {
+						t.Errorf("%s:\n%v", describe(c, victim.points[c.at-1]), errors.Join(n.violations...))
+						break // one failure for each baker says enough
+					}
 				}
 			}
 			t.Logf("%d cuts at %d points", cutCount, pointCount)

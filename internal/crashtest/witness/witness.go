@@ -32,6 +32,13 @@ type content struct {
 	pqcRound consensus.Round
 }
 
+func (c content) String() string {
+	if c.pqcRound > 0 {
+		return fmt.Sprintf("%.12s (certified in round %d)", c.value, c.pqcRound)
+	}
+	return fmt.Sprintf("%.12s", c.value)
+}
+
 // Witness remembers every signed message.
 type Witness struct {
 	signed  map[slot]content

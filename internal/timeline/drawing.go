@@ -193,8 +193,16 @@ func (d *drawing) add(l *lane, e simnet.Event, x int) {
 	case simnet.DroppedPeer:
 		d.flag(l, e, x, "cuts off "+d.byNode[e.Peer].Name+": "+e.Text)
 	case simnet.Warned, simnet.Noted:
-		d.flag(l, e, x, e.Text)
+		d.flag(l, e, x, d.withNames(e.Text))
 	}
+}
+
+// withNames puts the names of nodes in the place of their addresses.
+func (d *drawing) withNames(text string) string {
+	for i, n := range d.World.Nodes {
+		text = strings.ReplaceAll(text, n.Address.String(), d.byNode[i].Name)
+	}
+	return text
 }
 
 func (d *drawing) flag(l *lane, e simnet.Event, x int, text string) {

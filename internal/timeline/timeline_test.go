@@ -18,7 +18,7 @@ func troubledRun(t *testing.T) *simnet.World {
 	config.Record = true
 	w, err := simnet.New(config)
 	require.NoError(t, err)
-	w.Note(nil, "<script>endorsements are lost")
+	w.Note(nil, "<script>endorsements are lost at "+w.Nodes[1].Address.String())
 	w.Intercept(func(p *simnet.Packet) { p.Drop = p.Kind == simnet.Endorsement && p.Level == 1 && p.Round == 1 })
 	w.At(1500*time.Millisecond, w.Nodes[2].Crash)
 	w.At(4*time.Second, w.Nodes[2].Restart)
@@ -70,7 +70,10 @@ func TestPageIsSelfContainedAndNamesTheViolation(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, Write(&out, w, Page{Title: "Seed 7", Command: "tenderbake sim --seed 7"}))
 	page := out.String()
-	for _, want := range []string{"<title>Seed 7", "tenderbake sim --seed 7", "<b>Agreement</b> fails", `id="violation"`, "&lt;script&gt;endorsements"} {
+	for _, want := range []string{
+		"<title>Seed 7", "tenderbake sim --seed 7", "<b>Agreement</b> fails", `id="violation"`,
+		"&lt;script&gt;endorsements are lost at node 1",
+	} {
 		require.Contains(t, page, want)
 	}
 	require.NotRegexp(t, `<script|src=|href="[^#]|url\(|ZgotmplZ`, page)

@@ -1,0 +1,2 @@
+// Package sdk tests a real Cosmos SDK chain, appd, on Tenderbake nodes.
+package sdk

@@ -1,0 +1,116 @@
+package sdk
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/cosmos/gogoproto/proto"
+	"github.com/stretchr/testify/require"
+
+	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
+	"github.com/cosmos/cosmos-sdk/crypto/keys/secp256k1"
+	sdktypes "github.com/cosmos/cosmos-sdk/types"
+	txtypes "github.com/cosmos/cosmos-sdk/types/tx"
+	"github.com/cosmos/cosmos-sdk/types/tx/signing"
+	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
+)
+
+const transferGas = 200_000
+
+type account struct {
+	key     *secp256k1.PrivKey
+	address string
+}
+
+func newAccount(name string) account {
+	key := secp256k1.GenPrivKeyFromSecret([]byte(name))
+	return account{key, sdktypes.AccAddress(key.PubKey().Address()).String()}
+}
+
+func (m *member) balance(t testing.TB, of account) int64 {
+	t.Helper()
+	var response banktypes.QueryBalanceResponse
+	m.query(t, "/cosmos.bank.v1beta1.Query/Balance", &banktypes.QueryBalanceRequest{Address: of.address, Denom: denom}, &response)
+	return response.Balance.Amount.Int64()
+}
+
+// must is for encoding and signing, which fail only by a fault in the test.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func encode(message proto.Message) []byte { return must(proto.Marshal(message)) }
+
+// A wallet signs transfers much faster than the CLI.
+type wallet struct {
+	account
+
+	number, sequence uint64
+}
+
+func (m *member) wallet(t testing.TB, a account) *wallet {
+	t.Helper()
+	var response authtypes.QueryAccountInfoResponse
+	m.query(t, "/cosmos.auth.v1beta1.Query/AccountInfo", &authtypes.QueryAccountInfoRequest{Address: a.address}, &response)
+	return &wallet{a, response.Info.AccountNumber, response.Info.Sequence}
+}
+
+// sign returns the wallet's next transaction, which pays one coin.
+func (w *wallet) sign(to account) []byte {
+	send := &banktypes.MsgSend{FromAddress: w.address, ToAddress: to.address, Amount: sdktypes.NewCoins(sdktypes.NewInt64Coin(denom, 1))}
+	body := encode(&txtypes.TxBody{Messages: []*codectypes.Any{must(codectypes.NewAnyWithValue(send))}})
+	auth := encode(&txtypes.AuthInfo{Fee: &txtypes.Fee{GasLimit: transferGas}, SignerInfos: []*txtypes.SignerInfo{{
+		PublicKey: must(codectypes.NewAnyWithValue(w.key.PubKey())),
+		ModeInfo:  &txtypes.ModeInfo{Sum: &txtypes.ModeInfo_Single_{Single: &txtypes.ModeInfo_Single{Mode: signing.SignMode_SIGN_MODE_DIRECT}}},
+		Sequence:  w.sequence,
+	}}})
+	w.sequence++
+	signature := must(w.key.Sign(encode(&txtypes.SignDoc{BodyBytes: body, AuthInfoBytes: auth, ChainId: chainID, AccountNumber: w.number})))
+	return encode(&txtypes.TxRaw{BodyBytes: body, AuthInfoBytes: auth, Signatures: [][]byte{signature}})
+}
+
+// commit returns once a transaction is final.
+func (m *member) commit(ctx context.Context, tx []byte) error {
+	result, err := m.Client.BroadcastTxCommit(ctx, tx)
+	if err == nil && (result.CheckTx.IsErr() || result.TxResult.IsErr()) {
+		err = fmt.Errorf("the transaction failed: %s%s", result.CheckTx.Log, result.TxResult.Log)
+	}
+	return err
+}
+
+// load keeps blocks coming at full speed, with one transfer after another from
+// each account. Its stop checks that each transfer was executed exactly once.
+func (m *member) load(t *testing.T, from ...account) (stop func()) {
+	sink := newAccount(t.Name())
+	before := m.balance(t, sink)
+	ctx, cancel := context.WithCancel(t.Context())
+	var senders sync.WaitGroup
+	t.Cleanup(senders.Wait)
+	paid := make([]int64, len(from))
+	for i, a := range from {
+		w := m.wallet(t, a)
+		senders.Go(func() {
+			for ; ctx.Err() == nil; paid[i]++ {
+				if err := m.commit(t.Context(), w.sign(sink)); err != nil {
+					t.Errorf("transfer %d of sender %d: %v", paid[i], i, err)
+					return
+				}
+			}
+		})
+	}
+	return func() {
+		t.Helper()
+		cancel()
+		senders.Wait()
+		for _, coins := range paid {
+			before += coins
+		}
+		require.Equal(t, before, m.balance(t, sink))
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"slices"
 
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	cmttypes "github.com/cometbft/cometbft/types"
@@ -97,11 +98,14 @@ func (o *Outline) EncodeOutline() []byte {
 }
 
 // Encode encodes the whole value.
-func (v *Value) Encode() []byte {
+func (v *Value) Encode() []byte { return v.AppendEncoding(nil) }
+
+// AppendEncoding appends what Encode returns.
+func (v *Value) AppendEncoding(to []byte) []byte {
 	// The last field is appended here, to copy each transaction only once.
 	const txsField = 4
 	outline, size := v.EncodeOutline(), packed.Size(v.Txs.List)
-	encoded := append(make([]byte, 0, len(outline)+1+protowire.SizeBytes(size)), outline...)
+	encoded := append(slices.Grow(to, len(outline)+1+protowire.SizeBytes(size)), outline...)
 	encoded = protowire.AppendVarint(protowire.AppendTag(encoded, txsField, protowire.BytesType), uint64(size))
 	for _, tx := range v.Txs.List {
 		encoded = packed.Append(encoded, tx)

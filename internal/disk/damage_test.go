@@ -13,22 +13,26 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// usedDisk returns the files of a disk that has tables, blobs and a log of
-// writes that are in neither, and how many records it holds.
+// usedDisk returns the files of a disk that has tables, blobs, a bulk file and
+// a log of later writes, and how many records it holds.
 func usedDisk(t *testing.T) (fs *vfs.MemFS, records int) {
 	fs = vfs.NewMem()
 	d := mustOpen(t, fs, ProfileBlocks)
 	for ; records < 15; records++ {
-		require.NoError(t, put(d, fmt.Sprint(records), recordValue(records), true))
+		b := d.NewBatch()
+		b.SetBulk(fmt.Append(nil, records), recordValue(records))
+		require.NoError(t, b.Commit(true))
 		if records == 4 || records == 9 {
-			require.NoError(t, d.(*pebbleDisk).db.Flush())
+			require.NoError(t, pebbleOf(d).Flush())
 		}
 	}
 	require.NoError(t, d.Close())
 	return fs, records
 }
 
-func recordValue(i int) []byte { return slices.Repeat([]byte{byte(i)}, 1+i%2*minBlobBytes) }
+func recordValue(i int) []byte {
+	return slices.Repeat([]byte{byte(i)}, []int{1, minBlobBytes, minBulkBytes}[i%3])
+}
 
 func contentOf(t *testing.T, fs vfs.FS, path string) []byte {
 	file, err := fs.Open(path)
@@ -109,7 +113,7 @@ func TestAPowerCutIsNeverTakenForDamage(t *testing.T) {
 		for i := range 6 {
 			require.NoError(t, put(d, fmt.Sprint(i), recordValue(i), true))
 			if i%2 == 0 {
-				require.NoError(t, d.(*pebbleDisk).db.Flush())
+				require.NoError(t, pebbleOf(d).Flush())
 			}
 		}
 		require.NoError(t, d.Close())

@@ -32,6 +32,9 @@ type Disk interface {
 // belongs to one goroutine, and is empty again after Commit.
 type Batch interface {
 	Set(key, value []byte)
+	// SetBulk is Set for a value that may be large, and that is deleted no later
+	// than those set long after it.
+	SetBulk(key, value []byte)
 	Delete(key []byte)
 	// DeleteRange deletes the keys in [from, to). Neither bound is open.
 	DeleteRange(from, to []byte)

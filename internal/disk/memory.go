@@ -145,6 +145,7 @@ type memoryBatch struct {
 }
 
 func (b *memoryBatch) Set(key, value []byte)       { b.add(writeSet, key, value) }
+func (b *memoryBatch) SetBulk(key, value []byte)   { b.add(writeSet, key, value) }
 func (b *memoryBatch) Delete(key []byte)           { b.add(writeDelete, key, nil) }
 func (b *memoryBatch) DeleteRange(from, to []byte) { b.add(writeDeleteRange, from, to) }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Profile tunes Pebble for a kind of load. It can change between runs.
+// Profile tunes Pebble for a kind of load. A disk keeps its profile for life.
 type Profile uint8
 
 const (
@@ -52,6 +52,14 @@ const (
 	// file, which compaction does not rewrite.
 	minBlobBytes = 1 << 10
 )
+
+// files spends zeros only on the disk that is synced often.
+func (p Profile) files(fs vfs.FS) vfs.FS {
+	if p == ProfileBlocks {
+		return zeroedLogs{fs}
+	}
+	return fs
+}
 
 func (p Profile) pebbleOptions() *pebble.Options {
 	o := &pebble.Options{

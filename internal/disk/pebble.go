@@ -34,7 +34,8 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 	d := &pebbleDisk{dir: dir, fuse: fuse{blown: make(chan struct{})}, compacted: make(chan struct{}, 1)}
 	log := pebbleLogger{cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).With("dir", dir), d}
 	o := opts.Profile.pebbleOptions()
-	o.FS = newFusedFS(cmp.Or(opts.FS, vfs.Default), &d.fuse, dir)
+	files := newFusedFS(opts.Profile.files(cmp.Or(opts.FS, vfs.Default)), &d.fuse, dir)
+	o.FS = files
 	o.Logger = log
 	o.EventListener = &pebble.EventListener{
 		BackgroundError: func(err error) {
@@ -71,7 +72,14 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 		return nil, d.explain(err)
 	}
 	d.db = db
-	return d, nil
+	if opts.Profile != ProfileBlocks {
+		return d, nil
+	}
+	bulk, err := openBulkFiles(files)
+	if err != nil {
+		return nil, errors.Join(d.explain(err), d.Close())
+	}
+	return &bulkDisk{Disk: d, files: bulk}, nil
 }
 
 // findBlobs fails if a blob file is missing, at which a read would panic.
@@ -217,8 +225,9 @@ func (b *pebbleBatch) open() *pebble.Batch {
 	return b.batch
 }
 
-func (b *pebbleBatch) Set(key, value []byte) { _ = b.open().Set(key, value, nil) }
-func (b *pebbleBatch) Delete(key []byte)     { _ = b.open().Delete(key, nil) }
+func (b *pebbleBatch) Set(key, value []byte)     { _ = b.open().Set(key, value, nil) }
+func (b *pebbleBatch) SetBulk(key, value []byte) { b.Set(key, value) }
+func (b *pebbleBatch) Delete(key []byte)         { _ = b.open().Delete(key, nil) }
 
 func (b *pebbleBatch) DeleteRange(from, to []byte) {
 	if bytes.Compare(from, to) < 0 {

@@ -85,7 +85,7 @@ func TestFlippedBitsAreErrDamaged(t *testing.T) {
 		d, err := OpenPebble(dir, opts)
 		require.NoError(t, err)
 		require.NoError(t, put(d, "k", make([]byte, 2*minBlobBytes), true))
-		require.NoError(t, d.(*pebbleDisk).db.Flush())
+		require.NoError(t, pebbleOf(d).Flush())
 		require.NoError(t, d.Close())
 
 		files, err := filepath.Glob(filepath.Join(dir, pattern))
@@ -128,7 +128,7 @@ func TestPrunedBlocksGiveTheirSpaceBack(t *testing.T) {
 	for level := range levels {
 		require.NoError(t, saveLevel(d, level, retain, value, false))
 	}
-	db := d.(*pebbleDisk).db
+	db := pebbleOf(d)
 	require.Eventually(t, func() bool {
 		return db.Metrics().DiskSpaceUsage() < uint64(levels*len(value)/3)
 	}, time.Minute, 10*time.Millisecond)
@@ -145,7 +145,7 @@ func BenchmarkSyncedBlock(b *testing.B) {
 			for level := 0; b.Loop(); level++ {
 				require.NoError(b, saveLevel(d, level, retain, value, true))
 			}
-			metrics := d.(*pebbleDisk).db.Metrics()
+			metrics := pebbleOf(d).Metrics()
 			b.ReportMetric(float64(metrics.DiskSpaceUsage()>>20), "MB-on-disk")
 			require.NoError(b, d.Close())
 		})

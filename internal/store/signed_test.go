@@ -62,6 +62,8 @@ func (s *spy) Set(key, value []byte) {
 	s.Batch.Set(key, value)
 }
 
+func (s *spy) SetBulk(key, value []byte) { s.Set(key, value) }
+
 func TestTheLastSigningRecordSurvivesACrash(t *testing.T) {
 	c, d := chaintest.New(4, chaintest.Cheap), disk.NewMemory()
 	none, err := open(t, d, c).Signed()

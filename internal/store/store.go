@@ -55,6 +55,7 @@ type Store struct {
 	state    *chain.State // that of head.executed; nil before SaveGenesis
 	named    namedValues
 	unsynced []*Meta
+	scratch  []byte // for encoding values
 	dirty    bool
 	failure  error
 

@@ -16,6 +16,9 @@ import (
 // maxInlineBody is the most transaction bytes that are read along with a Meta.
 const maxInlineBody = 1024
 
+// maxScratch keeps the buffer of a rare huge value from staying in memory.
+const maxScratch = 4 << 20
+
 var errWrongHash = errors.New("the value does not match its hash")
 
 // Meta is a decided level without its transactions. It never changes.
@@ -33,7 +36,10 @@ func bodySize(v *chain.Value) int { return 1 + protowire.SizeBytes(packed.Size(v
 
 // putValue returns the length of v's encoding.
 func (s *Store) putValue(v *chain.Value) int {
-	encoded := v.Encode()
+	encoded := v.AppendEncoding(s.scratch[:0])
+	if cap(encoded) <= maxScratch {
+		s.scratch = encoded
+	}
 	split := len(encoded) - bodySize(v)
 	r := &pb.Value{Outline: encoded[:split], Txs: uint32(len(v.Txs.List)), Size: uint32(len(encoded))}
 	if body := encoded[split:]; len(body) <= maxInlineBody {
@@ -41,7 +47,7 @@ func (s *Store) putValue(v *chain.Value) int {
 	} else {
 		key := valueKey(v.Level(), partBody, v.Hash())
 		r.BodyChecksum = checksum(key, body)
-		s.batch.Set(key, body)
+		s.batch.SetBulk(key, body)
 	}
 	s.put(valueKey(v.Level(), partValue, v.Hash()), r)
 	return len(encoded)

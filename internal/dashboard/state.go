@@ -55,6 +55,7 @@ type member struct {
 	Power       int64   `json:"power,string"`
 	Share       float64 `json:"share"`
 	Uptime      float64 `json:"uptime"`
+	SilenceMS   float64 `json:"silence_ms"`
 	Self        bool    `json:"self"`
 	Proposer    bool    `json:"proposer"`
 	Preendorsed bool    `json:"preendorsed"`
@@ -127,7 +128,7 @@ func members(r *diagnosis.Report) (list []member) {
 		list = append(list, member{
 			Name: nameOf(r, m.Address), Address: m.Address.String(), Power: m.Power, Share: float64(m.Power) / float64(committee.Total()),
 			Uptime: r.Uptime[i], Self: seen.Self, Proposer: i == r.View.Proposer, Preendorsed: seen.Preendorsed, Endorsed: seen.Endorsed,
-			Missing: slices.Contains(r.Missing, i), Benched: seen.Benched,
+			Missing: slices.Contains(r.Missing, i), Benched: seen.Benched, SilenceMS: milliseconds(seen.Silence),
 		})
 	}
 	slices.SortStableFunc(list, func(a, b member) int { return cmp.Or(cmp.Compare(b.Power, a.Power), cmp.Compare(a.Name, b.Name)) })

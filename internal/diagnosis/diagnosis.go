@@ -94,6 +94,7 @@ type Facts struct {
 type Diagnosis struct {
 	Cause    Cause
 	Sentence string
+	Stalled  bool
 	// Missing lists the members whose votes do not arrive, most power first.
 	Missing      []int
 	MissingPower int64
@@ -102,7 +103,7 @@ type Diagnosis struct {
 // Diagnose names the first cause that holds. This node's own faults come first,
 // since they make everyone else look absent.
 func Diagnose(f *Facts) Diagnosis {
-	d := Diagnosis{Missing: f.missing()}
+	d := Diagnosis{Stalled: f.stalled(), Missing: f.missing()}
 	for _, member := range d.Missing {
 		d.MissingPower += f.View.Committee.Power(member)
 	}
@@ -112,7 +113,7 @@ func Diagnose(f *Facts) Diagnosis {
 	if d.Cause, d.Sentence = f.waiting(); d.Cause != "" {
 		return d
 	}
-	if f.stalled() {
+	if d.Stalled {
 		d.Cause, d.Sentence = f.whyStalled(d)
 	} else {
 		d.Cause, d.Sentence = f.howMoving(d)
@@ -135,8 +136,8 @@ func (f *Facts) ownFault() (Cause, string) {
 		return Signer, fmt.Sprintf("The signer has not answered for %s: look at its log, and restart it if it has hung.", span(f.Signing))
 	case f.SignerErr != nil:
 		return Signer, fmt.Sprintf("This baker cannot vote, because its signer does not sign (%s): check that the signer runs and can reach this node.", clip(f.SignerErr.Error(), maxReason))
-	case f.Step > max(longStep, f.firstRound()):
-		return Stuck, fmt.Sprintf("This node has been busy with one step for %s: check that its disk responds and that its machine is not overloaded.", span(f.Step))
+	case min(f.Step, f.Idle) > max(longStep, f.firstRound()):
+		return Stuck, fmt.Sprintf("This node has been busy with one step for %s: check that its disk responds, and that neither its machine nor its application is overloaded.", span(f.Step))
 	case offset != 0:
 		return Clock, fmt.Sprintf("This node's clock is %s most of its peers' clocks: check its time service.", aheadOrBehind(offset))
 	}
@@ -151,7 +152,7 @@ func (f *Facts) waiting() (Cause, string) {
 			f.Genesis.Time.UTC().Format(time.RFC3339), span(f.Genesis.Time.Sub(f.Now)))
 	case v.Unserved && (f.stalled() || f.Head.IsZero()):
 		return Unserved, fmt.Sprintf("This node needs level %d, which no peer keeps any more: add a peer that does, or start from a copy of another node's data.", v.Level)
-	case v.CatchingUp:
+	case v.CatchingUp && !f.stalled():
 		return Syncing, fmt.Sprintf("This node is catching up: it has level %d of %d.", v.Level-1, max(v.Level, v.Target)-1)
 	}
 	return "", ""
@@ -163,6 +164,8 @@ func (f *Facts) whyStalled(d Diagnosis) (Cause, string) {
 	noQuorum := v.Committee.Total()-d.MissingPower < v.Committee.Quorum()
 	refusal, refused := f.lastRefusal()
 	switch {
+	case f.peersAhead() > len(v.Peers)/2:
+		return Behind, fmt.Sprintf("%s: peers claim to have level %d, but none has yet sent level %d.", stall, v.Target-1, v.Level)
 	case v.Unsure && v.Baker:
 		others := ""
 		if rest := f.withoutSelf(d.Missing); len(rest) > 0 {
@@ -174,8 +177,6 @@ func (f *Facts) whyStalled(d Diagnosis) (Cause, string) {
 		return Incompatible, fmt.Sprintf("%s: %s, and the peer at %s was refused because %s.", stall, f.absence(d), refusal.Remote, clip(refusal.Reason, maxReason))
 	case noQuorum && len(v.Peers) == 0:
 		return NoPeers, fmt.Sprintf("%s: this node has no peers, so %s; check its peers setting, and that they run and can be reached.", stall, f.absence(d))
-	case f.peersAhead() > len(v.Peers)/2:
-		return Behind, fmt.Sprintf("%s: peers claim to have level %d, but none has yet sent level %d.", stall, v.Target-1, v.Level)
 	case noQuorum:
 		return MissingPower, fmt.Sprintf("%s: %s, and a block needs more than two thirds.", stall, f.absence(d))
 	case f.Head.Sub(f.Now) > f.firstRound():

@@ -9,7 +9,7 @@ import (
 const (
 	// steadyChecks in a row must agree before a change is logged.
 	steadyChecks = 2
-	// quietChecks must pass between two lines that have the same cause.
+	// quietChecks must pass between two lines that differ only in who is missing.
 	quietChecks = 30
 )
 
@@ -28,7 +28,8 @@ func (h *Herald) Check(ctx context.Context, d Diagnosis) {
 		h.steady = 0
 	}
 	h.last, h.steady, h.quiet = d, h.steady+1, h.quiet+1
-	changed := d.Cause != h.logged.Cause || h.quiet >= quietChecks && !slices.Equal(d.Missing, h.logged.Missing)
+	stopped := d.Stalled && !h.logged.Stalled
+	changed := d.Cause != h.logged.Cause || stopped || h.quiet >= quietChecks && !slices.Equal(d.Missing, h.logged.Missing)
 	if !changed || h.steady < steadyChecks || d.Cause == Starting {
 		return
 	}

@@ -20,7 +20,7 @@ const (
 )
 
 func (f *Facts) missing() (members []int) {
-	if f.View.CatchingUp {
+	if f.View.CatchingUp && !f.stalled() {
 		return nil // old blocks come without votes
 	}
 	absent := f.missedLastBlocks

@@ -73,11 +73,20 @@ func (w *Watch) See(now time.Time, view *replica.View) {
 	if view.ClockError == 0 {
 		w.clockRight = now
 	}
-	if view.Proposed && view.Phase == consensus.EndorsePhase {
+	if isPoll(view) {
 		w.poll, w.polled = view, now
 	} else if w.poll != nil && w.poll.Level != view.Level {
 		w.poll = nil
 	}
+}
+
+// isPoll reports whether every live member should have preendorsed by now. A
+// proposal that this baker refused, or that nobody took, says nothing of them.
+func isPoll(view *replica.View) bool {
+	refused := func(m replica.MemberView) bool { return m.Self && !m.Preendorsed && !view.Unsure }
+	taken := func(m replica.MemberView) bool { return m.Preendorsed }
+	return view.Proposed && view.Phase == consensus.EndorsePhase &&
+		slices.ContainsFunc(view.Members, taken) && !slices.ContainsFunc(view.Members, refused)
 }
 
 // Report completes the facts that only the node has, and diagnoses them.

@@ -31,6 +31,7 @@ export function show(state) {
 
 function showPosition(state) {
   put(byId("level"), whole(state.level));
+  byId("level").style.setProperty("--characters", whole(state.level).length);
   put(byId("idle"), state.blocks ? `last block ${duration(state.idle_ms)} ago` : "no block yet");
   put(byId("round"), whole(state.round));
   for (const step of byId("phases").children) step.ariaCurrent = step.textContent === state.phase ? "step" : null;
@@ -83,6 +84,7 @@ function showCommittee(state) {
       mark.className = m[vote] ? "cast" : "";
       mark.title = mark.ariaLabel = m[vote] ? vote : `not ${vote}`;
     });
+    put(cell(".silence"), m.self ? "–" : duration(m.silence_ms));
     put(cell(".power"), whole(m.power));
     cell(".power").title = percent(m.share);
     put(cell(".uptime"), percent(m.uptime));

@@ -1,0 +1,51 @@
+package running
+
+import (
+	"context"
+	"net"
+	"strconv"
+	"testing"
+
+	"github.com/cometbft/cometbft/abci/server"
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
+	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/kv"
+)
+
+// serveApp serves an application until the test ends, and returns the flag that
+// makes a node use it.
+func serveApp(t testing.TB, network *cluster.Network, app abci.Application) string {
+	t.Helper()
+	const sparePort = 9
+	address := "tcp://" + net.JoinHostPort("127.0.0.1", strconv.Itoa(network.BasePort+sparePort))
+	service := server.NewSocketServer(address, app)
+	require.NoError(t, service.Start())
+	t.Cleanup(func() { _ = service.Stop() })
+	return "--app=" + address
+}
+
+// wrongHash is what a miscalculating application answers.
+const wrongHash = "a hash that no other node gets"
+
+// miscalculating is kv, but for its hash after a block that holds one transaction.
+type miscalculating struct {
+	abci.Application
+	trigger string
+}
+
+func newMiscalculating(t testing.TB, trigger string) miscalculating {
+	app, err := kv.Open(disk.NewMemory(), kv.Options{CommitteeDelay: 1})
+	require.NoError(t, err)
+	return miscalculating{app, trigger}
+}
+
+func (a miscalculating) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	res, err := a.Application.FinalizeBlock(ctx, req)
+	if err == nil && len(req.Txs) > 0 && string(req.Txs[0]) == a.trigger {
+		res.AppHash = []byte(wrongHash)
+	}
+	return res, err
+}

@@ -1,0 +1,234 @@
+package running
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"flag"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
+	"github.com/tenderbake-go/tenderbake/internal/home"
+	mempoolpb "github.com/tenderbake-go/tenderbake/internal/mempool/pb"
+	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+var floodVolleys = flag.Int("volleys", 7, "how many volleys each peer of BenchmarkFlood sends, before it sends ten times as many")
+
+const (
+	strangers     = 20
+	memoryCeiling = 300 * megabyte
+	farLevel      = 1 << 40
+)
+
+// flood is three correct bakers, one of which is flooded by the fourth and by
+// strangers. No quorum forms without the flooded one.
+type flood struct {
+	t              testing.TB
+	nodes          []*cluster.Node
+	target, member *home.Home
+	bytes          atomic.Int64
+
+	// These decode, and cost their sender nothing. The first two are the frames
+	// that take the most memory for their size.
+	manyVotes, manyTxs, manyLinks, unasked, largest []byte
+	oversized                                       []byte
+}
+
+func newFlood(t testing.TB, flags ...string) *flood {
+	network := cluster.New(t, 4, 0, flags...)
+	f := &flood{t: t, nodes: network.Nodes[:3], target: loadHome(t, network.Nodes[0]), member: loadHome(t, network.Nodes[3])}
+	for _, node := range f.nodes {
+		node.Start()
+	}
+	f.nodes[0].Commit("before=1")
+
+	other := chaintest.New(4, func(g *chain.Genesis) { g.FirstLevel = farLevel })
+	first := other.Grow()
+	vote := &consensus.Vote{Ballot: first.QC.Ballot, Signature: []byte{1}}
+	padded := func(size int) []byte {
+		return wire.Encode(&wire.Chain{From: farLevel, Values: [][]byte{make([]byte, size)}, QC: first.QC})
+	}
+	f.manyVotes = wire.Encode(&wire.Votes{List: slices.Repeat([]*consensus.Vote{vote}, chain.MaxMembers)})
+	f.manyTxs = wire.Encode(&wire.Proposal{Round: 1, Outline: &first.Value.Outline, Txs: make([][]byte, chain.MaxTxs)})
+	f.manyLinks = wire.Encode(&wire.Status{Status: consensus.Status{Level: farLevel, Round: 1}, Links: make([]uint64, wire.MaxLinks)})
+	f.unasked, f.largest = padded(megabyte), padded(int(chain.MaxValueBytes(f.target.Genesis.Params)))
+	f.oversized = make([]byte, p2p.DefaultMaxBulkFrame+1)
+	return f
+}
+
+// run has every peer send some volleys, all at once and as fast as the node reads.
+func (f *flood) run(volleys int) {
+	ctx, cancel := context.WithTimeout(f.t.Context(), time.Duration(1+volleys)*cluster.Patience)
+	defer cancel()
+	group, ctx := errgroup.WithContext(ctx)
+	for sender := range 1 + strangers {
+		group.Go(func() error {
+			for i := range volleys {
+				if err := f.volley(ctx, sender == 0, sender+i); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	require.NoError(f.t, group.Wait())
+}
+
+// volley connects, sends what a node must put up with, and then offends until it
+// is dropped. A stranger comes back under a new name, since it is banned.
+func (f *flood) volley(ctx context.Context, isMember bool, turn int) error {
+	as := identity{key: f.member.NodeKey}
+	if !isMember {
+		as.key = newNodeKey(f.t)
+	}
+	p, err := dial(ctx, f.target, as)
+	if err != nil {
+		return err
+	}
+	defer p.leave()
+	if !repeatUntil(ctx, p.up, func() {}) {
+		return fmt.Errorf("no link: %w", ctx.Err())
+	}
+	send := func(lane peer.Lane, frame []byte) {
+		p.send(ctx, lane, frame)
+		f.bytes.Add(int64(len(frame)))
+	}
+	send(peer.Txs, txBatch(p.position.Load().Level-1))
+	for i := range 200 {
+		at := p.position.Load()
+		if isMember {
+			send(peer.Consensus, f.signedVote(at.Level+consensus.Level(i%20), at.Round+consensus.Round(i/20)))
+		}
+		send(peer.Consensus, wire.Encode(&wire.Status{Status: *at, Rejoin: true}))
+		send(peer.Consensus, wire.Encode(&wire.ValueRequest{Level: at.Level}))
+		if i%20 == 0 {
+			send(peer.Consensus, f.manyVotes)
+			send(peer.Consensus, f.manyTxs)
+		}
+	}
+	send(peer.Bulk, f.unasked)
+	offences := f.offences()
+	if turn%len(offences) == 0 {
+		send(peer.Bulk, f.largest)
+	}
+	// The answer shows that the node has read the lane to its end.
+	send(peer.Bulk, f.manyLinks)
+	for answered := false; !answered && !isClosed(p.down) && ctx.Err() == nil; {
+		brief, cancel := context.WithTimeout(ctx, time.Second)
+		answered = repeatUntil(brief, p.chains, func() { send(peer.Bulk, wire.Encode(&wire.ChainRequest{From: 1, Count: wire.MaxChain})) })
+		cancel()
+	}
+	o := offences[turn%len(offences)]
+	if !repeatUntil(ctx, p.down, func() { p.send(ctx, o.lane, o.frame(p.position.Load())) }) {
+		return fmt.Errorf("a peer was not dropped for %s: %w", o.name, ctx.Err())
+	}
+	return nil
+}
+
+// signedVote is always for the same value, so that the member keeps its stake.
+func (f *flood) signedVote(level consensus.Level, round consensus.Round) []byte {
+	g, key := f.member.Genesis, f.member.BakerKey
+	ballot := consensus.Ballot{Kind: consensus.Preendorse, Level: level, Round: round, Value: consensus.Hash{1}}
+	vote := &consensus.Vote{Ballot: ballot, Voter: g.Stake.Find(key.Public()), Signature: key.Sign(chain.VoteBytes(g.ChainID, ballot))}
+	return wire.Encode(&wire.Votes{List: []*consensus.Vote{vote}})
+}
+
+// txBatch holds new writes, and as many transactions that kv refuses.
+func txBatch(level consensus.Level) []byte {
+	const count = 100
+	var txs []byte
+	for i := range count {
+		tx := rand.Text() + []string{"=1", ""}[i%2]
+		txs = append(binary.AppendUvarint(txs, 2*uint64(len(tx))), tx...)
+	}
+	return chain.Encode(&mempoolpb.Frame{Batch: &mempoolpb.Batch{End: count, Level: int64(level), Txs: txs}})
+}
+
+type offence struct {
+	name  string
+	lane  peer.Lane
+	frame func(at *consensus.Status) []byte
+}
+
+func (f *flood) offences() []offence {
+	noise := func(*consensus.Status) []byte { return bytes.Repeat([]byte{0xff}, 10_000) }
+	ballot := func(at *consensus.Status, value byte) consensus.Ballot {
+		return consensus.Ballot{Kind: consensus.Endorse, Level: at.Level, Round: at.Round, Value: consensus.Hash{value}}
+	}
+	forgedVotes := func(voter int) func(*consensus.Status) []byte {
+		return func(at *consensus.Status) []byte {
+			votes := &wire.Votes{}
+			for range 2 { // the second has the node check the first
+				votes.List = append(votes.List, &consensus.Vote{Ballot: ballot(at, 2), Voter: voter, Signature: []byte((rand.Text() + rand.Text() + rand.Text())[:64])})
+			}
+			return wire.Encode(votes)
+		}
+	}
+	return []offence{
+		{"noise", peer.Consensus, noise},
+		{"noise among transactions", peer.Txs, noise},
+		{"an oversized frame", peer.Bulk, func(*consensus.Status) []byte { return f.oversized }},
+		{"a level out of range", peer.Consensus, func(*consensus.Status) []byte { return wire.Encode(&wire.ChainRequest{From: -1, Count: 1}) }},
+		{"a voter out of range", peer.Consensus, forgedVotes(65_535)},
+		{"forged votes", peer.Consensus, forgedVotes(f.member.Genesis.Stake.Find(f.member.BakerKey.Public()))},
+		{"a forged certificate", peer.Consensus, func(at *consensus.Status) []byte {
+			var votes []*consensus.Vote
+			for voter := range 3 {
+				votes = append(votes, &consensus.Vote{Ballot: ballot(at, 3), Voter: voter, Signature: make([]byte, 64)})
+			}
+			return wire.Encode(&wire.Certificate{QC: f.member.Genesis.Stake.Certify(votes)})
+		}},
+	}
+}
+
+// outcome checks that the chain is sound. It returns how many levels follow a
+// given one, and the highest round that any of them took.
+func (f *flood) outcome(after int64) (levels int64, highestRound int32) {
+	node := f.nodes[0]
+	last := node.Commit("after=1")
+	for level := after + 1; level <= last; level++ {
+		commit, err := node.Client.Commit(f.t.Context(), &level)
+		require.NoError(f.t, err)
+		highestRound = max(highestRound, commit.Commit.Round+1)
+	}
+	committee, err := node.Client.Validators(f.t.Context(), nil, nil, nil)
+	require.NoError(f.t, err)
+	require.Equal(f.t, 4, committee.Total, "the flooding member has kept its seat")
+	requireAgreement(f.t, f.nodes...)
+	requireClean(f.t, f.nodes...)
+	return last - after, highestRound
+}
+
+// BenchmarkFlood reports a node's peak of resident memory after a flood, and
+// after a second one ten times its size.
+func BenchmarkFlood(b *testing.B) {
+	f := newFlood(b)
+	node := f.nodes[0]
+	start := node.Level()
+	b.ReportMetric(float64(memory(b, node, residentPeak))/megabyte, "idle-MB")
+	f.run(*floodVolleys)
+	first, firstBytes := memory(b, node, residentPeak), f.bytes.Load()
+	f.run(10 * *floodVolleys)
+	second := memory(b, node, residentPeak)
+	levels, round := f.outcome(start)
+	b.ReportMetric(float64(firstBytes)/megabyte, "sent-MB")
+	b.ReportMetric(float64(f.bytes.Load()-firstBytes)/megabyte, "tenfold-sent-MB")
+	b.ReportMetric(float64(first)/megabyte, "peak-MB")
+	b.ReportMetric(float64(second)/megabyte, "tenfold-peak-MB")
+	b.ReportMetric(float64(levels), "levels")
+	b.ReportMetric(float64(round), "highest-round")
+}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -75,6 +76,10 @@ func delegation(sign func(kv.Signer, uint64, []byte, kv.Amount) []byte) mover {
 func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 	from := cmd.Flags().String("from", "", "The `name` of the account that signs.")
 	_ = cmd.MarkFlagRequired("from") // the flag exists
+	var wait bool
+	if cmd.Name() != "transfer" {
+		cmd.Flags().BoolVar(&wait, "wait", false, "Return only once the new stake rules.")
+	}
 	addHomeFlag(cmd)
 	addClientFlags(cmd)
 	cmd.Args = arguments(2, 2)
@@ -91,9 +96,37 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(cmd, result, result.print)
+		if err := show(cmd, result, result.print); err != nil || !wait {
+			return err
+		}
+		return node.awaitLevel(cmd.Context(), result.RulesFrom)
 	})
 	return cmd
+}
+
+// awaitLevel waits until a level is committed, for as long as the chain keeps moving.
+func (c client) awaitLevel(ctx context.Context, level int64) error {
+	const interval = 100 * time.Millisecond
+	for last, moved := int64(0), time.Now(); ; {
+		status, err := call[struct {
+			Sync struct {
+				Level int64 `json:"latest_block_height,string"`
+			} `json:"sync_info"`
+		}](ctx, c, "status", nil)
+		switch {
+		case err != nil || status.Sync.Level >= level:
+			return err
+		case status.Sync.Level > last:
+			last, moved = status.Sync.Level, time.Now()
+		case time.Since(moved) > c.timeout:
+			return fmt.Errorf("the move is final, but the chain has stood at level %d for %v: `tenderbake status` says why", last, c.timeout)
+		}
+		select {
+		case <-time.After(interval):
+		case <-ctx.Done():
+			return c.explain(ctx.Err())
+		}
+	}
 }
 
 type finalMove struct {

@@ -1,0 +1,67 @@
+package committees
+
+import (
+	"context"
+	"fmt"
+	"testing"
+
+	"github.com/cometbft/cometbft/abci/server"
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+)
+
+// script holds the validator updates of each level.
+type script map[int64][]abci.ValidatorUpdate
+
+// scriptedApp is an outside application that keeps nothing, and hashes as noop does.
+type scriptedApp struct {
+	abci.BaseApplication
+	script script
+	// keep, if above 0, is how many levels its retain height leaves.
+	keep  int64
+	level int64
+}
+
+func (a *scriptedApp) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	answer, err := a.BaseApplication.FinalizeBlock(ctx, req)
+	a.level, answer.ValidatorUpdates = req.Height, a.script[req.Height]
+	return answer, err
+}
+
+func (a *scriptedApp) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
+	if a.keep == 0 {
+		return &abci.ResponseCommit{}, nil
+	}
+	return &abci.ResponseCommit{RetainHeight: max(0, a.level+1-a.keep)}, nil
+}
+
+// serve serves the application on one of a node's spare ports, and returns the flag that names it.
+func (a *scriptedApp) serve(t testing.TB, net *cluster.Network, node int) string {
+	t.Helper()
+	address := fmt.Sprintf("tcp://127.0.0.1:%d", net.BasePort+10*node+2)
+	s := server.NewSocketServer(address, a)
+	require.NoError(t, s.Start())
+	t.Cleanup(func() { _ = s.Stop() })
+	return "--app=" + address
+}
+
+// start starts every node on an application that follows the script.
+func (s script) start(t testing.TB, net *cluster.Network) {
+	t.Helper()
+	for i, node := range net.Nodes {
+		node.Launch((&scriptedApp{script: s}).serve(t, net, i))
+	}
+	for _, node := range net.Nodes {
+		node.WaitUp()
+	}
+	waitMesh(t, net.Nodes...)
+}
+
+func update(t testing.TB, node *cluster.Node, power int64) abci.ValidatorUpdate {
+	t.Helper()
+	h := homeOf(t, node)
+	return abci.ValidatorUpdate{PubKey: chain.CometKey(h.Genesis.Scheme.Name(), h.BakerKey.Public().Bytes()), Power: power}
+}

@@ -13,7 +13,7 @@ import (
 
 var seeds = flag.Int("seeds", 100, "how many seeds TestSweep runs")
 
-// TestSweep is here so that scripts/plant-bugs links one program for each bug.
+// TestSweep is here so that scripts/plant-bugs has only one program to link.
 func TestSweep(t *testing.T) {
 	result, err := sim.Sweep(t.Context(), sim.Options{Seed: 1}, *seeds, nil)
 	require.NoError(t, err)

@@ -9,20 +9,18 @@ import (
 )
 
 func TestEveryBugStillApplies(t *testing.T) {
-	for _, b := range bugs {
-		sources, err := b.patch("../..")
-		require.NoError(t, err, b.name)
-		require.NotEmpty(t, sources, b.name)
-		for path, source := range sources {
-			_, err := parser.ParseFile(token.NewFileSet(), path, source, 0)
-			require.NoError(t, err, b.name)
-		}
+	sources, err := plant("../..", bugs)
+	require.NoError(t, err)
+	require.NotEmpty(t, sources)
+	for path, source := range sources {
+		_, err := parser.ParseFile(token.NewFileSet(), path, source, 0)
+		require.NoError(t, err)
 	}
 }
 
 func TestEditMustFitExactlyOnePlace(t *testing.T) {
-	for _, old := range []string{"text that is not there", "func "} {
-		_, err := bug{edits: []edit{{rules, old, ""}}}.patch("../..")
+	for _, before := range []string{"text that is not there", "return "} {
+		_, err := plant("../..", []bug{{"misfit", []edit{{rules, before, ""}}}})
 		require.ErrorContains(t, err, "not once")
 	}
 }

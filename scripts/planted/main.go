@@ -1,6 +1,8 @@
 // Command planted shows that the simulator can fail. It builds the scenarios and
-// the seeded sweep once for each bug of bugs.go, with go test -overlay, and prints
-// what caught it. scripts/plant-bugs runs it from the root of the repository.
+// the seeded sweep with the bugs of bugs.go in an overlay, runs them with one bug
+// switched on at a time, and prints what caught it.
+//
+// scripts/plant-bugs runs it from the root of the repository.
 package main
 
 import (
@@ -31,7 +33,7 @@ var (
 )
 
 func main() {
-	seeds := flag.Int("seeds", 500, "the most seeds to sweep for one bug")
+	seeds := flag.Int("seeds", 200, "the most seeds to sweep for one bug")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: scripts/plant-bugs [-seeds N] [BUG...]\nWith no BUG it plants all, after a control with none.")
 		flag.PrintDefaults()
@@ -57,6 +59,9 @@ func plantAll(ctx context.Context, names []string, seeds int) error {
 	defer func() { _ = os.RemoveAll(dir) }()
 	began, bed := time.Now(), testbed{ctx, dir, seeds}
 
+	if err := bed.build(chosen); err != nil {
+		return err
+	}
 	fmt.Printf(row, "BUG", "CLAIM THAT THE SWEEP SEES FAIL", "SCENARIOS THAT FAIL")
 	if len(names) == 0 {
 		if caught, err := bed.try(bug{name: "(control: no bug)"}); err != nil || caught {
@@ -92,7 +97,7 @@ func choose(names []string) (chosen []bug, err error) {
 	return chosen, nil
 }
 
-// testbed builds and runs one test program after another.
+// testbed builds the test program, and runs it.
 type testbed struct {
 	ctx   context.Context
 	dir   string
@@ -101,24 +106,32 @@ type testbed struct {
 
 func (t testbed) program() string { return filepath.Join(t.dir, "scenario.test") }
 
-// try plants a bug, and prints its row.
-func (t testbed) try(b bug) (caught bool, err error) {
-	overlay, err := b.writeOverlay(".", t.dir)
+func (t testbed) build(bugs []bug) error {
+	sources, err := plant(".", bugs)
 	if err != nil {
-		return false, err
+		return err
+	}
+	overlay, err := writeOverlay(t.dir, sources)
+	if err != nil {
+		return err
 	}
 	build := exec.CommandContext(t.ctx, "go", "test", "-overlay", overlay, "-tags=planted", "-vet=off", "-ldflags=-s -w",
 		"-c", "-o", t.program(), "./internal/scenario")
 	if output, err := build.CombinedOutput(); err != nil {
-		return false, fmt.Errorf("it does not build: %w\n%s", err, output)
+		return fmt.Errorf("the bugs do not build: %w\n%s", err, output)
 	}
-	claims, err := t.run(sweepFailure, "-test.run=Sweep", fmt.Sprint("-seeds=", t.seeds))
+	return nil
+}
+
+// try switches a bug on, and prints its row.
+func (t testbed) try(b bug) (caught bool, err error) {
+	claims, err := t.run(b, sweepFailure, "-test.run=Sweep", fmt.Sprint("-seeds=", t.seeds))
 	if err != nil {
 		return false, err
 	}
-	failed, err := t.run(scenarioFailure, scenarios, "-test.skip="+slowScenarios)
+	failed, err := t.run(b, scenarioFailure, scenarios, "-test.skip="+slowScenarios)
 	if err == nil && len(claims)+len(failed) == 0 {
-		failed, err = t.run(scenarioFailure, "-test.run="+slowScenarios)
+		failed, err = t.run(b, scenarioFailure, "-test.run="+slowScenarios)
 	}
 	if err != nil {
 		return false, err
@@ -130,9 +143,9 @@ func (t testbed) try(b bug) (caught bool, err error) {
 
 // run returns what failure finds in the output of some tests. If they fail in any
 // other way, such as by hanging, that is an error and not a catch.
-func (t testbed) run(failure *regexp.Regexp, args ...string) (found []string, err error) {
+func (t testbed) run(b bug, failure *regexp.Regexp, args ...string) (found []string, err error) {
 	tests := exec.CommandContext(t.ctx, t.program(), append(args, "-test.timeout=10m")...)
-	tests.Dir = filepath.Join("internal", "scenario")
+	tests.Dir, tests.Env = filepath.Join("internal", "scenario"), append(os.Environ(), switchVariable+"="+b.name)
 	output, err := tests.CombinedOutput()
 	if err == nil {
 		return nil, nil

@@ -8,42 +8,49 @@ import (
 	"strings"
 )
 
-// patch returns the bug's version of each file that it changes, by absolute path.
-func (b bug) patch(root string) (map[string]string, error) {
+// switchVariable names, in a test's environment, the one bug that is switched on.
+// With a switch, one build serves every bug.
+const switchVariable = "PLANTED_BUG"
+
+const switchSource = "package %s\n\nimport \"os\"\n\nvar plantedBug = os.Getenv(%q)\n"
+
+// plant returns the files that some bugs change or add, by absolute path.
+func plant(root string, bugs []bug) (map[string]string, error) {
+	root, err := filepath.Abs(root)
+	if err != nil {
+		return nil, err
+	}
 	sources := map[string]string{}
-	for _, e := range b.edits {
-		path, err := filepath.Abs(filepath.Join(root, e.file))
-		if err != nil {
-			return nil, err
-		}
-		if sources[path] == "" {
-			source, err := os.ReadFile(path)
-			if err != nil {
-				return nil, err
+	for _, b := range bugs {
+		for _, e := range b.edits {
+			path := filepath.Join(root, e.file)
+			if sources[path] == "" {
+				source, err := os.ReadFile(path)
+				if err != nil {
+					return nil, fmt.Errorf("%s: %w", b.name, err)
+				}
+				dir := filepath.Dir(path)
+				sources[path] = string(source)
+				sources[filepath.Join(dir, "planted.go")] = fmt.Sprintf(switchSource, filepath.Base(dir), switchVariable)
 			}
-			sources[path] = strings.ReplaceAll(string(source), "\r\n", "\n")
+			if count := strings.Count(sources[path], e.before); count != 1 {
+				return nil, fmt.Errorf("%s: %s has %q %d times, not once: update scripts/planted/bugs.go", b.name, e.file, e.before, count)
+			}
+			sources[path] = strings.Replace(sources[path], e.before, fmt.Sprintf("if plantedBug == %q { %s }; %s", b.name, e.code, e.before), 1)
 		}
-		if count := strings.Count(sources[path], e.old); count != 1 {
-			return nil, fmt.Errorf("%s has %q %d times, not once: update scripts/planted/bugs.go", e.file, e.old, count)
-		}
-		sources[path] = strings.Replace(sources[path], e.old, e.new, 1)
 	}
 	return sources, nil
 }
 
-// writeOverlay writes the patched files to dir, and returns a file for go's -overlay.
-func (b bug) writeOverlay(root, dir string) (string, error) {
-	sources, err := b.patch(root)
-	if err != nil {
-		return "", err
-	}
+// writeOverlay writes files to dir, and returns a list of them for go's -overlay.
+func writeOverlay(dir string, sources map[string]string) (string, error) {
 	overlay := struct{ Replace map[string]string }{map[string]string{}}
 	for path, source := range sources {
-		patched := filepath.Join(dir, fmt.Sprint(len(overlay.Replace), "-", filepath.Base(path)))
-		if err := os.WriteFile(patched, []byte(source), 0o600); err != nil {
+		standIn := filepath.Join(dir, fmt.Sprint(len(overlay.Replace), "-", filepath.Base(path)))
+		if err := os.WriteFile(standIn, []byte(source), 0o600); err != nil {
 			return "", err
 		}
-		overlay.Replace[path] = patched
+		overlay.Replace[path] = standIn
 	}
 	encoded, err := json.Marshal(overlay)
 	if err != nil {

@@ -39,6 +39,8 @@ var All = []Behaviour{
 	{Name: "flood", start: flooder},
 	{Name: "false_timestamps", start: falseTimestamps},
 	{Name: "lying_pull_replies", start: liar},
+	{Name: "false_lead", start: falseLead},
+	{Name: "meddling_relay", start: meddler},
 	{Name: "bad_shares", start: badShares},
 	{Name: "silent_collector", start: silentCollector, NeedsCollector: true},
 	{Name: "equivocating_collector", start: equivocatingCollector, NeedsCollector: true},

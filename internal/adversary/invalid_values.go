@@ -7,18 +7,10 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
-// invalidValues proposes values that no correct baker may vote for, and passes on
-// the values of others with a parent eQC that is not theirs.
+// invalidValues proposes values that no correct baker may vote for.
 func invalidValues(m member) {
 	m.replaceProposals(everyone, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
 		return m.Proposal(honest.Round, m.w.Variant(m.rival(v, honest.Round), m.spoil), nil)
-	})
-	m.w.Intercept(func(p *simnet.Packet) {
-		if honest, ok := p.Message.(*wire.Proposal); ok && !p.From.Faulty && honest.Outline.ParentQC != nil && m.oneIn(8) {
-			altered := *honest
-			altered.Outline = withAlteredParent(*honest.Outline)
-			m.Send(&altered, p.To)
-		}
 	})
 }
 

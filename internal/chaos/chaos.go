@@ -29,6 +29,8 @@ type Options struct {
 	// Tx returns the clients' i-th transaction.
 	Tx     func(i int) []byte
 	Record bool
+	// RealSignatures replaces the cheap stand-in with the real scheme.
+	RealSignatures bool
 }
 
 // Run is a world with its script.
@@ -43,13 +45,14 @@ type Run struct {
 	behaviours map[int][]adversary.Behaviour // by node
 	// fixedCommittee is set if every level has the genesis committee.
 	fixedCommittee bool
+	submitted      int // transactions
 	// stable is when the faults of the network, the clocks and the machines end.
 	stable time.Duration
 }
 
 // New draws a run.
 func New(options Options) (*Run, error) {
-	r := &Run{options: options, dice: dice{rand.New(rand.NewPCG(options.Seed, 2))}}
+	r := &Run{options: options, dice: newDice(options.Seed, 2)}
 	if options.Calm {
 		r.planCalm()
 	} else {
@@ -60,6 +63,7 @@ func New(options Options) (*Run, error) {
 		r.planApplication()
 	}
 	r.config.Seed, r.config.App, r.config.Record = options.Seed, options.App, options.Record
+	r.config.RealSignatures = options.RealSignatures
 	var err error
 	if r.World, err = simnet.New(r.config); err != nil {
 		return nil, err
@@ -100,6 +104,16 @@ func (r *Run) scriptFaults() {
 			r.drew(f.name)
 		}
 	}
+	if r.dice.oneIn(2) {
+		r.starve()
+		r.drew("loss_by_round")
+	}
+	if r.dice.oneIn(odds) && r.loseDisk() {
+		r.drew("lost_disk")
+	}
+	if r.dice.oneIn(10) && r.leaveBehind() {
+		r.drew("far_behind")
+	}
 	r.At(r.stable, func() { r.Note(nil, "network, clocks and machines settle") })
 }
 
@@ -108,7 +122,6 @@ var faults = []struct {
 	script func(*Run)
 }{
 	{"loss", (*Run).lose},
-	{"loss_by_round", (*Run).starve},
 	{"delay", (*Run).delay},
 	{"duplication", (*Run).duplicate},
 	{"reordering", (*Run).reorder},
@@ -120,7 +133,18 @@ var faults = []struct {
 	{"crashes", (*Run).crash},
 	{"crashes_in_steps", (*Run).crashInSteps},
 	{"failing_writes", (*Run).failWrites},
-	{"lost_disk", (*Run).loseDisk},
+}
+
+// FaultNames lists every fault and faulty behaviour that a run's Mix can hold.
+func FaultNames() []string {
+	names := []string{"loss_by_round", "lost_disk", "far_behind"}
+	for _, f := range faults {
+		names = append(names, f.name)
+	}
+	for _, b := range adversary.All {
+		names = append(names, b.Name)
+	}
+	return names
 }
 
 func (r *Run) drew(name string) {
@@ -144,6 +168,8 @@ func (r *Run) spell() (from, to time.Duration) {
 func (r *Run) anyNode() *simnet.Node { return pick(r.dice, r.Nodes...) }
 
 type dice struct{ *rand.Rand }
+
+func newDice(seed, stream uint64) dice { return dice{rand.New(rand.NewPCG(seed, stream))} }
 
 func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
 

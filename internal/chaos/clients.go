@@ -15,32 +15,40 @@ func (r *Run) planApplication() {
 }
 
 // scriptClients hands a few transactions to any nodes. A calm run has none but the
-// caller's, one for each level.
+// caller's, one in each Δ(1).
 func (r *Run) scriptClients() {
-	tx, d := r.options.Tx, r.dice
+	d := r.dice
 	if r.options.Calm {
-		for i := 0; tx != nil && i < r.options.Levels; i++ {
-			r.At(r.rounds(i), func() { r.anyNode().Submit(tx(i)) })
+		if r.options.Tx != nil {
+			r.At(0, r.submitForEver)
 		}
 		return
 	}
-	bursts := d.from(2, 6)
-	if tx == nil {
-		tx, bursts = r.anyTx, pick(d, 0, 1, 2, 4)
+	bursts := pick(d, 0, 1, 2, 4)
+	if r.options.Tx != nil {
+		bursts += 2
 	}
-	sent := 0
 	for range bursts {
 		r.At(d.between(0, r.stable), func() {
 			n := r.anyNode()
 			for range d.from(1, 3) {
-				n.Submit(tx(sent))
-				sent++
+				n.Submit(r.nextTx())
 			}
 		})
 	}
 }
 
-// anyTx is sometimes large enough for a proposal to name it and not carry it.
-func (r *Run) anyTx(i int) []byte {
+func (r *Run) submitForEver() {
+	r.anyNode().Submit(r.nextTx())
+	r.After(r.rounds(1), r.submitForEver)
+}
+
+// nextTx returns the caller's next transaction, or makes one up that is sometimes
+// large enough for a proposal to name it and not carry it.
+func (r *Run) nextTx() []byte {
+	i := r.submitted
+	if r.submitted++; r.options.Tx != nil {
+		return r.options.Tx(i)
+	}
 	return append(fmt.Appendf(nil, "tx%d=", i), bytes.Repeat([]byte{'x'}, pick(r.dice, 1, 1, 1200))...)
 }

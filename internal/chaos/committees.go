@@ -2,7 +2,6 @@ package chaos
 
 import (
 	"cmp"
-	"math/rand/v2"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/adversary"
@@ -79,7 +78,9 @@ func (r *Run) planCommittees() {
 	switch lot := d.IntN(10); {
 	case lot == 0:
 		r.drew("seats")
-		p.Seats = pick(d, 4, 10, 31, 100)
+		if p.Seats = pick(d, 1, 4, 10, 31); len(r.behaviours) > 0 {
+			p.Seats = 400 // with few, the faulty would soon draw a third
+		}
 	case lot <= 2 && r.options.App == nil:
 		r.drew("changing_committees")
 		r.changeStake(func(d dice, _ consensus.Level, _ int) bool { return !d.oneIn(4) })
@@ -107,7 +108,7 @@ func (r *Run) addSecondCommittee() {
 func (r *Run) changeStake(mayBake func(d dice, level consensus.Level, node int) bool) {
 	seed, spread, nodes := r.dice.Uint64(), pick[int64](r.dice, 1, 5), r.config.Nodes
 	r.config.Stake = func(level consensus.Level) []int64 {
-		d, powers := dice{rand.New(rand.NewPCG(seed, uint64(level)))}, make([]int64, len(nodes))
+		d, powers := newDice(seed, uint64(level)), make([]int64, len(nodes))
 		var correct, faulty int64
 		for i, n := range nodes {
 			if !n.Faulty && !n.Keyless && mayBake(d, level, i) {

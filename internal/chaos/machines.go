@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/simnet"
 )
 
@@ -67,12 +68,38 @@ func (r *Run) defuseOnceStable() {
 }
 
 // loseDisk empties a node's disk, if the chain can go on while it signs nothing.
-func (r *Run) loseDisk() {
+func (r *Run) loseDisk() bool {
 	n := r.anyNode()
 	if !r.canSpare(n.Index) || slices.Contains(r.Mix, "pruning") {
-		return
+		return false
 	}
 	from, to := r.spell()
 	r.At(from, n.Wipe)
 	r.At(to, n.Restart)
+	return true
+}
+
+// leaveBehind stops a node as the other faults end, and keeps a small, fast chain
+// busy until that node has dozens of levels to catch up on.
+func (r *Run) leaveBehind() bool {
+	const levels, maxNodes = 50, 5
+	n, client := r.anyNode(), r.anyNode()
+	if r.config.Protocol.Pace != chain.PaceFast || len(r.Nodes) > maxNodes || n == client || !r.canSpare(n.Index) {
+		return false
+	}
+	r.At(r.stable, func() {
+		n.Crash()
+		goal := r.Top() + levels
+		r.After(r.rounds(levels), n.Restart)
+		r.Watch(func(e simnet.Event) {
+			switch {
+			case e.Kind != simnet.Decided || e.Node != client.Index || n.Up():
+			case e.Level < goal:
+				r.After(0, func() { client.Submit(r.nextTx()) })
+			default:
+				r.After(0, n.Restart)
+			}
+		})
+	})
+	return true
 }

@@ -70,7 +70,7 @@ func valueOf(v consensus.Value) *chain.Value { return v.(*chain.Value) }
 // commitDecision stores and executes the decided block, and opens the next level.
 func (r *Replica) commitDecision() {
 	value, qc := valueOf(r.decision.Value), r.decision.QC
-	r.decision = nil
+	r.decision, r.catchUp.streak = nil, 0
 	r.writeSigningRecord()
 	r.Store.SaveDecision(value, qc)
 	r.flush()

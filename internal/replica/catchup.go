@@ -29,6 +29,10 @@ type catchUp struct {
 	batches []*batch
 	// span is how many levels fit a batch, going by the last one.
 	span int
+	// stride is how many levels one step may apply, going by the last one's speed.
+	stride int
+	// streak counts the levels pulled since one was decided in the usual way.
+	streak int
 	// active is set only by verified blocks: a peer's word is not enough.
 	active bool
 	// unserved is set while peers are ahead, and none keeps our level.
@@ -44,24 +48,26 @@ type batch struct {
 
 func (b *batch) end() consensus.Level { return b.From + consensus.Level(b.Count) }
 
-// target returns the highest level that any peer claims to be at.
+// target returns the highest level that any peer claims to be at. While blocks
+// are coming in, the claims of peers that have failed us do not count.
 func (r *Replica) target() (level consensus.Level) {
 	for _, l := range r.links {
-		level = max(level, l.level)
+		if l.strikes == 0 || !r.catchUp.active {
+			level = max(level, l.level)
+		}
 	}
 	return level
 }
 
 func (r *Replica) requestChains() {
 	c := &r.catchUp
-	c.batches = slices.DeleteFunc(c.batches, r.expire)
-	behind := r.target() - r.level()
-	if c.active && (behind <= nearTip || !r.hasReliableSource()) {
+	c.batches = slices.DeleteFunc(c.batches, r.spent)
+	if c.active && (c.streak == 0 || r.target()-r.level() <= nearTip) {
 		c.active = false
 		r.Logger.Info("stopped catching up", "level", r.state.Level)
 		r.stepAgain()
 	}
-	if behind < 2 {
+	if r.target()-r.level() < 2 {
 		c.unserved = false
 		return
 	}
@@ -80,20 +86,24 @@ func (r *Replica) requestChains() {
 	r.checkServed()
 }
 
-// expire reports whether a batch is of no more use.
-func (r *Replica) expire(b *batch) bool {
-	switch {
-	case b.peer.dropped || b.reply != nil && b.end() <= r.level():
-		return true
-	case b.reply != nil:
-		return false
-	case b.peer.gone:
-		return true
-	case !r.due(b.sent + chainTimeout*time.Duration(1+b.peer.strikes)):
-		return false
+// spent reports whether a batch is of no more use.
+func (r *Replica) spent(b *batch) bool {
+	if b.reply == nil {
+		return b.peer.dropped || b.peer.gone
 	}
-	r.strike(b.peer)
-	return true
+	return b.peer.dropped || b.end() <= r.level()
+}
+
+// strikeLatePeers must come right after the inbox is read: an answer that
+// arrives while we execute blocks is not late.
+func (r *Replica) strikeLatePeers() {
+	r.catchUp.batches = slices.DeleteFunc(r.catchUp.batches, func(b *batch) bool {
+		late := b.reply == nil && !r.spent(b) && r.due(b.sent+chainTimeout*time.Duration(1+b.peer.strikes))
+		if late {
+			r.strike(b.peer)
+		}
+		return late
+	})
 }
 
 // strike notes that a peer has not delivered what it claimed to have.
@@ -102,11 +112,6 @@ func (r *Replica) strike(l *link) {
 	if l.strikes++; l.strikes >= maxStrikes {
 		r.drop(l, errors.New("it claims to be ahead, and does not send its chain"))
 	}
-}
-
-// hasReliableSource reports whether a peer that has not failed us is well ahead.
-func (r *Replica) hasReliableSource() bool {
-	return slices.ContainsFunc(r.links, func(l *link) bool { return l.strikes == 0 && l.level > r.level()+nearTip })
 }
 
 // covering returns a batch that can be counted on for a level. One that holds

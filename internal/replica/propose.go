@@ -20,7 +20,8 @@ type proposer struct {
 // propose offers the state machine a new value, if it wants one and the time is right.
 func (r *Replica) propose() {
 	request, wanted := r.tenderbake.NewValue()
-	if !wanted || r.err != nil || r.record.Unsure || r.catchUp.active || !request.Due && !r.worthProposingEarly(request) {
+	// Only a block in hand excuses a proposer: one that a peer promises may never come.
+	if !wanted || r.err != nil || r.record.Unsure || r.readyBatch() != nil || !request.Due && !r.worthProposingEarly(request) {
 		return
 	}
 	value, err := r.newValue(request)

@@ -4,26 +4,44 @@ package replica
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"slices"
+	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
-// applyChain applies one batch that begins at or before the current level.
+const (
+	// applyBudget is about how long one step spends on a pulled chain, so that a
+	// slow application keeps neither peers nor a shutdown waiting.
+	applyBudget = 200 * time.Millisecond
+	firstStride = 8
+)
+
+// readyBatch returns an answer that holds the current level, or nil.
+func (r *Replica) readyBatch() *batch {
+	for _, b := range r.catchUp.batches {
+		if b.reply != nil && b.From <= r.level() && !r.spent(b) {
+			return b
+		}
+	}
+	return nil
+}
+
+// applyChain applies some of a batch that begins at or before the current level.
 func (r *Replica) applyChain() {
-	c := &r.catchUp
-	i := slices.IndexFunc(c.batches, func(b *batch) bool { return b.reply != nil && b.From <= r.level() && r.level() < b.end() })
-	if i < 0 || r.err != nil {
+	c, b := &r.catchUp, r.readyBatch()
+	if b == nil || r.err != nil {
 		return
 	}
-	b := c.batches[i]
-	c.batches = slices.Delete(c.batches, i, i+1)
-	head := r.process.Head().QC
-	blocks, size, err := decodeBlocks(b.reply, r.level())
+	r.stepAgain()
+	began, head := r.uptime, r.process.Head().QC
+	c.stride = cmp.Or(c.stride, firstStride)
+	blocks, size, err := decodeBlocks(b.reply, r.level(), c.stride)
+	count := len(blocks)
 	for err == nil && len(blocks) > 0 && r.err == nil {
 		var run []block
 		if run, err = r.verifyRun(blocks, head); err == nil {
@@ -35,14 +53,19 @@ func (r *Replica) applyChain() {
 		r.drop(b.peer, fmt.Errorf("its chain from level %d: %w", r.level(), err))
 	} else {
 		b.peer.strikes = 0
+		if c.streak += count; r.tenderbake.Value(head.Value) != nil {
+			c.streak = 0 // we were at that level while it was being decided
+		}
 		c.span = max(1, min(wire.MaxChain, maxChainBytes/size))
-		if behind := b.peer.level - r.level(); behind > farBehind && !c.active {
+		if behind := b.peer.level - r.level(); behind > farBehind && c.streak > nearTip && !c.active {
 			c.active = true
 			r.Logger.Info("catching up", "level", r.state.Level, "behind", behind)
 		}
 	}
 	if r.err == nil && r.level() != r.process.Level() {
 		r.advance(head)
+		fits := applyBudget * time.Duration(count) / max(1, r.uptime-began)
+		c.stride = int(max(1, min(fits, wire.MaxChain)))
 	}
 }
 
@@ -51,8 +74,8 @@ type block struct {
 	qc    *consensus.QC
 }
 
-// decodeBlocks returns a chain's blocks from a level on, and their mean size.
-func decodeBlocks(m *wire.Chain, from consensus.Level) (blocks []block, size int, err error) {
+// decodeBlocks returns up to limit of a chain's blocks from a level on, and their mean size.
+func decodeBlocks(m *wire.Chain, from consensus.Level, limit int) (blocks []block, size int, err error) {
 	for i, encoded := range m.Values[from-m.From:] {
 		value, err := chain.DecodeValue(encoded)
 		if err != nil {
@@ -60,6 +83,9 @@ func decodeBlocks(m *wire.Chain, from consensus.Level) (blocks []block, size int
 		}
 		if i > 0 {
 			blocks[i-1].qc = value.ParentQC
+		}
+		if i == limit {
+			break
 		}
 		blocks, size = append(blocks, block{value, m.QC}), size+len(encoded)
 	}

@@ -158,6 +158,7 @@ func (r *Replica) Step(ctx context.Context) (time.Duration, error) {
 		r.completeProposals()
 	}
 	r.handleInbox()
+	r.strikeLatePeers()
 	r.applyChain()
 	r.propose()
 	r.settle()

@@ -47,6 +47,7 @@ const (
 	DisjointCommittee
 	RoundsAtBound
 	RecoveryTimed
+	CatchingUp
 	Branches // how many there are
 )
 
@@ -55,6 +56,7 @@ func (b Branch) String() string {
 		"reproposal", "refusal_while_locked", "head_switch", "fetch", "waiting_ahead", "collector_fallback", "chain_served",
 		"named_transactions", "rejected_by_application", "evidence_committed", "peer_dropped", "restart_while_locked",
 		"crash_in_step", "failed_write", "signing_resumed", "pruned", "disjoint_committee", "rounds_at_bound", "recovery_timed",
+		"catching_up",
 	}[b]
 }
 
@@ -66,6 +68,7 @@ func (s *Stats) countStep(before, after *replica.Summary, switchedHead bool) {
 	s.Reached[FallBack] += after.FallBacks - before.FallBacks
 	s.countIf(HeadSwitch, switchedHead)
 	s.countIf(WaitingAhead, after.Ahead && !before.Ahead)
+	s.countIf(CatchingUp, after.CatchingUp && !before.CatchingUp)
 	s.countIf(SigningResumed, before.Unsure && !after.Unsure)
 }
 

@@ -1,0 +1,40 @@
+package chaos
+
+// Each test here is a fault that a sweep once found. They are scripted, as a seed
+// means something else whenever the mix changes.
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/adversary"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/simnet"
+)
+
+func newWorld(t *testing.T, config simnet.Config) *simnet.World {
+	t.Helper()
+	w, err := simnet.New(config)
+	require.NoError(t, err)
+	return w
+}
+
+func behave(w *simnet.World, node int, name string) {
+	i := slices.IndexFunc(adversary.All, func(b adversary.Behaviour) bool { return b.Name == name })
+	adversary.All[i].Start(w, w.Nodes[node])
+}
+
+func TestAPeerThatClaimsToBeFarAheadStopsNoProposer(t *testing.T) {
+	config := simnet.Defaults(4)
+	config.Protocol.Pace = chain.PaceClock
+	config.Nodes = append(config.Nodes, simnet.NodeConfig{Faulty: true})
+	w := newWorld(t, config)
+	behave(w, 4, "false_lead")
+	w.Finish(20)
+	require.Nil(t, w.Violation)
+	require.Equal(t, consensus.Round(1), w.Stats.WorstRound)
+	require.Zero(t, w.Stats.Reached[simnet.CatchingUp])
+}

@@ -177,7 +177,7 @@ func (h *Host) maintain(ctx context.Context) {
 // Send implements [peer.Network]. It also refuses a frame over the lane's limit.
 func (h *Host) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 	l := h.linkTo(to)
-	return l != nil && lane < peer.Lanes && len(frame) <= h.maxFrame(lane) && l.out[lane].push(frame)
+	return l != nil && lane < peer.Lanes && len(frame) <= h.maxFrame(lane) && l.send(lane, frame)
 }
 
 // SetMaxBulkFrame sets the largest frame of lane Bulk, in both directions.

@@ -91,6 +91,9 @@ func (in *inbox) deliverNext() error {
 	if in.lane == control {
 		return h.discovery.receive(l, frame)
 	}
+	if in.lane == peer.Consensus {
+		l.heardConsensus()
+	}
 	h.handler.Receive(l.ID, in.lane, frame)
 	return nil
 }

@@ -50,6 +50,9 @@ type link struct {
 	finished atomic.Int32 // lanes that the peer has ended cleanly
 	asked    atomic.Bool  // we are owed a list of peers
 
+	// unanswered counts the consensus frames received since we last sent one.
+	unanswered atomic.Int64
+
 	// Only checkPulse uses these.
 	lastIn, lastOut uint64
 	silentTicks     int
@@ -65,6 +68,25 @@ func (l *link) prepare() {
 		if !l.Configured {
 			o.shared = &l.host.strangersQueue[lane]
 		}
+	}
+	l.out[peer.Txs].hurry = make(chan struct{}, 1)
+}
+
+// send queues a frame. A consensus frame takes along the transactions that are
+// gathering, since a proposal may name them.
+func (l *link) send(lane peer.Lane, frame []byte) bool {
+	if lane == peer.Consensus {
+		l.unanswered.Store(0)
+		signal(l.out[peer.Txs].hurry)
+	}
+	return l.out[lane].push(frame)
+}
+
+// heardConsensus lets a node that does not vote go by its peer's votes instead.
+func (l *link) heardConsensus() {
+	const framesPerLevel = 3 // a proposal and two votes
+	if l.unanswered.Add(1) > framesPerLevel {
+		signal(l.out[peer.Txs].hurry)
 	}
 }
 

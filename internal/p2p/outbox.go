@@ -7,6 +7,7 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 const (
@@ -14,6 +15,12 @@ const (
 	headerSize = 4
 	// frameOverhead is what a queue spends on a frame beside its bytes.
 	frameOverhead = 32
+
+	// A write costs both ends far more than a few transactions do. So those that
+	// closely follow a write wait for company: until consensus moves on the link,
+	// until they have gatherBytes, and for at most gatherTime.
+	gatherTime  = 20 * time.Millisecond
+	gatherBytes = 128 * kib
 )
 
 func appendHeader(to, frame []byte) []byte {
@@ -26,7 +33,10 @@ type outbox struct {
 	shared  *budget // nil for a configured peer
 	traffic *traffic
 	ready   chan struct{}
-	moved   atomic.Bool // something was written since the last tick
+	// hurry is nil unless the lane gathers. A signal that finds nothing waiting
+	// lets the next frame go at once.
+	hurry chan struct{}
+	moved atomic.Bool // something was written since the last tick
 
 	mu       sync.Mutex
 	frames   [][]byte
@@ -45,6 +55,9 @@ func (o *outbox) push(frame []byte) bool {
 	if ok {
 		o.queued += cost
 		o.frames = append(o.frames, frame)
+		if o.queued >= gatherBytes {
+			signal(o.hurry)
+		}
 	}
 	o.mu.Unlock()
 	if ok {
@@ -77,6 +90,7 @@ func (o *outbox) finish() {
 	o.finished = true
 	o.mu.Unlock()
 	signal(o.ready)
+	signal(o.hurry)
 }
 
 // discard empties the queue for good, once pump is not running.
@@ -105,13 +119,22 @@ type halfCloser interface {
 // pump writes frames as they come, all that are waiting at once.
 func (o *outbox) pump(ctx context.Context, stream halfCloser) error {
 	var batch [][]byte
+	var written time.Time
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-o.ready:
 		}
+		if o.hurry != nil {
+			o.gather(ctx, gatherTime-time.Since(written))
+			written = time.Now()
+		}
 		o.mu.Lock()
+		select {
+		case <-o.ready: // for frames that this batch takes
+		default:
+		}
 		batch, o.frames = o.frames, batch[:0]
 		finished := o.finished
 		o.mu.Unlock()
@@ -120,6 +143,21 @@ func (o *outbox) pump(ctx context.Context, stream halfCloser) error {
 		}
 		if finished {
 			return stream.CloseWrite()
+		}
+	}
+}
+
+func (o *outbox) gather(ctx context.Context, patience time.Duration) {
+	select {
+	case <-o.hurry:
+		return
+	default:
+	}
+	if patience > 0 {
+		select {
+		case <-o.hurry:
+		case <-time.After(patience):
+		case <-ctx.Done():
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/tenderbake-go/tenderbake/internal/cli"
+	_ "github.com/tenderbake-go/tenderbake/internal/timerslack"
 )
 
 func main() { os.Exit(cli.Main()) }

@@ -72,7 +72,10 @@ func BenchmarkPicture(b *testing.B) {
 			tx := base64.StdEncoding.EncodeToString(fmt.Appendf(nil, "order/%d=%d loaves", sent, 2+sent%7))
 			calls = append(calls, fmt.Sprintf(`{"jsonrpc":"2.0","id":1,"method":"broadcast_tx_sync","params":[%q]}`, tx))
 		}
-		response, err := http.Post(strings.TrimSuffix(page, "dashboard/"), "application/json", strings.NewReader("["+strings.Join(calls, ",")+"]"))
+		batch := strings.NewReader("[" + strings.Join(calls, ",") + "]")
+		request, err := http.NewRequestWithContext(b.Context(), http.MethodPost, strings.TrimSuffix(page, "dashboard/"), batch)
+		require.NoError(b, err)
+		response, err := http.DefaultClient.Do(request)
 		require.NoError(b, err)
 		require.NoError(b, response.Body.Close())
 		if !stopped && time.Since(began) > plotted*2/3 {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	cmtconn "github.com/cometbft/cometbft/p2p/conn"
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	"github.com/cometbft/cometbft/version"
 
@@ -138,6 +139,7 @@ func (x *exchange) netInfo(context.Context, *call) error {
 		x.out = x.appendNodeInfo(append(separate(x.out, i), `{"node_info":`...), p.ID, p.ListenAddress, p.Moniker, params.Version.App)
 		x.out = appendBool(x.out, `,"other":{"tx_index":"","rpc_address":""}},"is_outbound":`, p.Outbound)
 		link := coretypes.Peer{}.ConnectionStatus
+		link.Channels = []cmtconn.ChannelStatus{} // CometBFT never gives null here
 		link.Duration = time.Since(p.Since)
 		link.SendMonitor.Start, link.SendMonitor.Duration, link.SendMonitor.Active = p.Since, link.Duration, true
 		link.RecvMonitor = link.SendMonitor

@@ -10,6 +10,7 @@ package sim
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -25,7 +26,8 @@ type Options struct {
 	Seed uint64
 	// NoFaults gives equal, correct bakers on a reliable network.
 	NoFaults bool
-	// Bakers is the number of stakers at genesis (4).
+	// Bakers is the number of stakers at genesis (4). Votes that are broadcast cost
+	// its square, so hundreds need a collector.
 	Bakers int
 	// Levels is how many every correct node must decide (10). A run with faults
 	// goes on until they have ended and two more levels are decided.
@@ -51,25 +53,30 @@ type Options struct {
 	Tx func(i int) []byte
 }
 
-// These keep a run within a machine's memory, and its times far from overflow.
+// These keep a run within a machine's memory and a person's patience.
 const (
-	maxBakers = 2000
-	maxDelay  = time.Hour
+	maxBakers                    = 2000
+	minFirstRound, maxFirstRound = 100 * time.Millisecond, time.Minute
 )
 
 // Validate names the first option that no run can have.
 func (o Options) Validate() error {
-	switch {
+	protocol := o.plan().Protocol()
+	switch first := protocol.FirstRound; {
 	case o.Bakers < 0 || o.Bakers > maxBakers:
 		return fmt.Errorf("bakers is %d: it must be from 1 to %d", o.Bakers, maxBakers)
 	case o.Levels < 0:
 		return fmt.Errorf("levels is %d: it must be above 0", o.Levels)
-	case min(o.Delay, o.Jitter, o.FirstRound) < 0 || max(o.Delay, o.Jitter, o.FirstRound) > maxDelay:
-		return fmt.Errorf("the delay, the jitter and the first round must be from 0 to %v", maxDelay)
+	case first < minFirstRound || first > maxFirstRound:
+		return fmt.Errorf("the first round is %v: it must be from %v to %v", first, minFirstRound, maxFirstRound)
+	case min(o.Delay, o.Jitter) < 0:
+		return errors.New("the delay and the jitter must not be negative")
+	case o.Delay > first-o.Jitter:
+		return fmt.Errorf("the delay and the jitter add up to more than the first round, %v: make that longer", first)
 	case o.Bandwidth < 0:
 		return fmt.Errorf("bandwidth is %d: it must not be negative", o.Bandwidth)
 	}
-	return o.plan().Protocol().Validate()
+	return protocol.Validate()
 }
 
 func (o Options) plan() chaos.Options {
@@ -99,6 +106,5 @@ func play(ctx context.Context, o Options, record bool) (*chaos.Run, error) {
 	if err != nil {
 		return nil, fmt.Errorf("seed %d: %w", o.Seed, err)
 	}
-	run.Play(func() bool { return ctx.Err() != nil })
-	return run, ctx.Err()
+	return run, run.Play(ctx)
 }

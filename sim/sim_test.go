@@ -111,12 +111,14 @@ func TestCancellingEndsARunUnderWay(t *testing.T) {
 
 func TestBadOptionsAreRefusedByName(t *testing.T) {
 	for want, o := range map[string]Options{
-		"bakers":     {Bakers: -1},
-		"levels":     {Levels: -1},
-		"delay":      {Delay: -time.Second},
-		"bandwidth":  {Bandwidth: -1},
-		"keys":       {Keys: "rsa"},
-		"needs pace": {Votes: "collector", Pace: "clock"},
+		"bakers":              {Bakers: -1},
+		"levels":              {Levels: -1},
+		"delay":               {Delay: -time.Second},
+		"bandwidth":           {Bandwidth: -1},
+		"make that longer":    {Delay: 2 * time.Second},
+		"raise the bandwidth": {NoFaults: true, Bakers: 10, Bandwidth: 100},
+		"keys":                {Keys: "rsa"},
+		"needs pace":          {Votes: "collector", Pace: "clock"},
 	} {
 		_, err := Run(t.Context(), o)
 		require.ErrorContains(t, err, want)

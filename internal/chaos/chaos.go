@@ -4,6 +4,8 @@
 package chaos
 
 import (
+	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -50,6 +52,8 @@ type Run struct {
 	stable time.Duration
 }
 
+var errCongested = errors.New("messages queue for longer than a round lasts: raise the bandwidth or the first round")
+
 // New draws a run.
 func New(options Options) (*Run, error) {
 	r := &Run{options: options, dice: newDice(options.Seed, 2)}
@@ -76,16 +80,21 @@ func New(options Options) (*Run, error) {
 }
 
 // Play runs until the faults have ended and the chain has grown again, or until a
-// claim fails. It asks stop, now and then, whether to give up.
-func (r *Run) Play(stop func() bool) {
+// claim fails. It gives up if the links cannot carry the traffic.
+func (r *Run) Play(ctx context.Context) error {
 	levels := consensus.Level(r.options.Levels)
+	var err error
 	r.RunUntil(func() bool {
-		if r.options.Calm {
-			return r.Reached(levels) || stop()
+		if err = ctx.Err(); r.Congested() {
+			err = errCongested
+		}
+		if err != nil || r.options.Calm {
+			return err != nil || r.Reached(levels)
 		}
 		_, settled := r.Settled()
-		return settled && r.Now() > r.stable && r.Finished(levels) || stop()
+		return settled && r.Now() > r.stable && r.Finished(levels)
 	}, simnet.Forever)
+	return err
 }
 
 func (r *Run) scriptFaults() {

@@ -13,7 +13,7 @@ func play(t *testing.T, o Options) *Run {
 	t.Helper()
 	r, err := New(o)
 	require.NoError(t, err)
-	r.Play(func() bool { return false })
+	require.NoError(t, r.Play(t.Context()))
 	require.Nil(t, r.Violation, "seed %d", o.Seed)
 	return r
 }

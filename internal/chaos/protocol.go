@@ -38,7 +38,8 @@ func (r *Run) planProtocol() {
 	if cmp.Or(r.options.Pace, p.Pace) == chain.PaceFast && d.IntN(5) < 2 {
 		p.Votes = chain.VotesCollector
 	}
-	p.FirstRound = cmp.Or(r.options.FirstRound, pick(d, time.Second, time.Second, time.Second, 500*time.Millisecond, 3*time.Second))
+	p.FirstRound = cmp.Or(r.options.FirstRound, max(r.options.Network.Delay+r.options.Network.Jitter,
+		pick(d, time.Second, time.Second, time.Second, 500*time.Millisecond, 3*time.Second)))
 	p.BenchTime = pick(d, chain.AutoBench, chain.AutoBench, 0, r.rounds(4))
 	c.Policy.PullInterval = pick(d, r.rounds(1), r.rounds(1), r.rounds(2))
 	c.Policy.CommitWait = pick(d, 0, 0, p.FirstRound/4)

@@ -29,7 +29,7 @@ func (r *Run) planTopology() {
 		r.drew("overlay")
 		c.Topology = simnet.Overlay
 		return
-	case len(c.Nodes) > longestLine || !d.oneIn(3):
+	case len(c.Nodes) > longestLine || c.Network.Delay+c.Network.Jitter > r.rounds(1)/4 || !d.oneIn(3):
 		r.drew("mesh")
 		r.planPruning()
 		return

@@ -25,8 +25,10 @@ type simFlags struct {
 	shaping *pflag.FlagSet
 }
 
-func simCommand() *cobra.Command {
-	f := &simFlags{shaping: pflag.NewFlagSet("run", pflag.ContinueOnError)}
+func simCommand() *cobra.Command { return new(simFlags).command() }
+
+func (f *simFlags) command() *cobra.Command {
+	f.shaping = pflag.NewFlagSet("run", pflag.ContinueOnError)
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Check the protocol's claims on a simulated network with faults",
@@ -91,7 +93,10 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	} else if err != nil {
 		return err
 	}
-	took := time.Since(began)
+	return f.report(cmd, result, time.Since(began))
+}
+
+func (f *simFlags) report(cmd *cobra.Command, result sim.Result, took time.Duration) error {
 	if err := show(cmd, result, func(w io.Writer) { f.print(w, result, took) }); err != nil || result.Violations == 0 {
 		return err
 	}

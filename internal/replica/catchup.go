@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/packed"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
@@ -17,6 +18,9 @@ const (
 	batchesAhead = 4
 	// maxRequestsPerPeer bounds what one peer can hold up.
 	maxRequestsPerPeer = 2
+	// maxHeldBytes bounds the answers that wait, unverified, for the chain to reach
+	// them. The last one to be taken may exceed it.
+	maxHeldBytes = 8 << 20
 	// chainTimeout is how long a peer has to answer, times one more than its strikes.
 	chainTimeout = 3 * time.Second
 	// maxStrikes is how many requests in a row a peer may fail before it is dropped.
@@ -47,6 +51,17 @@ type batch struct {
 }
 
 func (b *batch) end() consensus.Level { return b.From + consensus.Level(b.Count) }
+
+// isFull reports whether no more answers may be held for later levels.
+func (c *catchUp) isFull() bool {
+	held := 0
+	for _, b := range c.batches {
+		if b.reply != nil {
+			held += packed.Size(b.reply.Values)
+		}
+	}
+	return held >= maxHeldBytes
+}
 
 // target returns the highest level that any peer claims to be at. While blocks
 // are coming in, the claims of peers that have failed us do not count.
@@ -128,7 +143,7 @@ func (r *Replica) covering(level consensus.Level) *batch {
 // request asks the best peer for the levels from next on, if any has them.
 func (r *Replica) request(next consensus.Level) *batch {
 	c := &r.catchUp
-	if len(c.batches) >= 2*batchesAhead && next > r.level() {
+	if next > r.level() && (len(c.batches) >= 2*batchesAhead || c.isFull()) {
 		return nil
 	}
 	var best *link
@@ -178,6 +193,8 @@ func (r *Replica) onChain(from *link, m *wire.Chain) {
 	case len(m.Values) == 0:
 		c.batches = slices.Delete(c.batches, i, i+1)
 		r.strike(from)
+	case m.From > r.level() && c.isFull():
+		c.batches = slices.Delete(c.batches, i, i+1) // it is asked for again when there is room
 	default:
 		b.reply, b.Count = m, len(m.Values)
 		if b.end() <= r.level() {

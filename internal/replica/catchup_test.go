@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -74,4 +75,22 @@ func TestDecidingALevelEndsCatchingUpWhateverAPeerClaims(t *testing.T) {
 	require.NoError(t, r.gets(honest, proposal, &wire.Certificate{QC: next.QC}))
 	require.Equal(t, next.Value.Level(), r.Store.Executed())
 	require.False(t, r.Summary().CatchingUp)
+}
+
+func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
+	s := newScript()
+	junk := &wire.Chain{Values: [][]byte{make([]byte, maxHeldBytes)}, QC: s.Grow().QC}
+	r := newRig(t, s)
+	for _, from := range []peer.ID{honest, liar} {
+		require.NoError(t, r.gets(from, &wire.Status{Status: consensus.Status{Level: 1 << 40, Round: 1}}))
+	}
+	answered := 0
+	for _, b := range slices.Clone(r.catchUp.batches) {
+		if junk.From = b.From; b.From > r.level() {
+			require.NoError(t, r.gets(b.peer.id, junk))
+			answered++
+		}
+	}
+	require.Greater(t, answered, 1)
+	require.Len(t, slices.DeleteFunc(r.catchUp.batches, func(b *batch) bool { return b.reply == nil }), 1)
 }

@@ -61,6 +61,12 @@ func (w *World) Settled() (since time.Duration, settled bool) {
 	return l.since, l.down == 0 && w.now >= l.since && l.skew <= w.Config.Protocol.FirstRound/2
 }
 
+// Congested reports whether frames have queued for longer than the longest round
+// that comes soon. Such a network never settles.
+func (w *World) Congested() bool {
+	return w.liveness.transit > w.Config.Protocol.RoundKnee+w.Config.Protocol.FirstRound
+}
+
 // delta is the paper's δ: from one correct node to any other, through others.
 func (w *World) delta() time.Duration {
 	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction)

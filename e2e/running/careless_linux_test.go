@@ -103,21 +103,16 @@ func waitPending(t *testing.T, node *cluster.Node, count int) {
 	})
 }
 
-func TestAbandonedCommitCallsLeaveNothingBehind(t *testing.T) {
-	t.Parallel()
-	const waves, clients, callsEach = 5, 500, 10
-	require.Greater(t, waves*clients*callsEach, rpc.DefaultLimits().MaxPendingCommits, "calls that kept their places must show")
-	network := cluster.New(t, 2, 0, "--app=noop", "--index=off")
-	node := network.Nodes[0]
-	node.Start("--pprof") // alone it commits nothing, so every call waits
-	heap, routines, files := liveHeap(t, node), goroutines(t, node), openFiles(t, node)
-
-	for sent := 0; sent < waves*clients*callsEach; {
+// abandonCommits leaves calls waiting on a node that can commit nothing, and hangs up.
+func abandonCommits(t *testing.T, node *cluster.Node, prefix, count int) {
+	const clients, callsEach = 500, 5
+	routines, files := goroutines(t, node), openFiles(t, node)
+	for sent := 0; sent < count; {
 		conns, hangUp := connect(t, node.RPC, clients)
 		for _, conn := range conns {
 			txs := make([][]byte, callsEach)
 			for i := range txs {
-				txs[i], sent = fmt.Append(nil, sent), sent+1
+				txs[i], sent = fmt.Appendf(nil, "%d-%d", prefix, sent), sent+1
 			}
 			body := broadcasts(t, "broadcast_tx_commit", txs...)
 			_, err := fmt.Fprintf(conn, "POST / HTTP/1.1\r\nHost: %s\r\nContent-Length: %d\r\n\r\n%s", node.RPC, len(body), body)
@@ -127,13 +122,25 @@ func TestAbandonedCommitCallsLeaveNothingBehind(t *testing.T) {
 		hangUp()
 		cluster.WaitFor(t, "the calls to end", func() bool { return goroutines(t, node) < routines+20 && openFiles(t, node) < files+20 })
 	}
-	network.Nodes[1].Start()
-	waitPending(t, node, 0)
-	node.Commit("one more")
-	growth := liveHeap(t, node) - heap
-	t.Logf("the heap grew by %.1f MB", float64(growth)/megabyte)
-	// The mempool keeps its tables, and the hashes of what was committed.
-	require.Less(t, growth, int64(6*megabyte))
+}
+
+func TestAbandonedCommitCallsLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
+	network := cluster.New(t, 2, 0, "--app=noop", "--index=off")
+	node, other := network.Nodes[0], network.Nodes[1]
+	node.Start("--pprof")
+	// The first bout grows the mempool's tables, which it keeps. Calls that kept
+	// their places would have the second refused.
+	var heap [2]int64
+	for bout := range heap {
+		abandonCommits(t, node, bout, rpc.DefaultLimits().MaxPendingCommits*5/8)
+		other.Start()
+		waitPending(t, node, 0)
+		other.Stop()
+		heap[bout] = liveHeap(t, node)
+	}
+	t.Logf("the heap went from %d to %d bytes", heap[0], heap[1])
+	require.Less(t, heap[1]-heap[0], int64(2*megabyte), "only the hashes of what was committed may stay")
 }
 
 func TestEndlessConnectionsAreBoundedAndKeepNoBakerOut(t *testing.T) {

@@ -46,6 +46,7 @@ type flood struct {
 	// that take the most memory for their size.
 	manyVotes, manyTxs, manyLinks, unasked, largest []byte
 	oversized                                       []byte
+	junk                                            wire.Chain
 }
 
 func newFlood(t testing.TB, flags ...string) *flood {
@@ -59,13 +60,11 @@ func newFlood(t testing.TB, flags ...string) *flood {
 	other := chaintest.New(4, func(g *chain.Genesis) { g.FirstLevel = farLevel })
 	first := other.Grow()
 	vote := &consensus.Vote{Ballot: first.QC.Ballot, Signature: []byte{1}}
-	padded := func(size int) []byte {
-		return wire.Encode(&wire.Chain{From: farLevel, Values: [][]byte{make([]byte, size)}, QC: first.QC})
-	}
+	f.junk = wire.Chain{From: farLevel, Values: [][]byte{make([]byte, chain.MaxValueBytes(f.target.Genesis.Params))}, QC: first.QC}
 	f.manyVotes = wire.Encode(&wire.Votes{List: slices.Repeat([]*consensus.Vote{vote}, chain.MaxMembers)})
 	f.manyTxs = wire.Encode(&wire.Proposal{Round: 1, Outline: &first.Value.Outline, Txs: make([][]byte, chain.MaxTxs)})
 	f.manyLinks = wire.Encode(&wire.Status{Status: consensus.Status{Level: farLevel, Round: 1}, Links: make([]uint64, wire.MaxLinks)})
-	f.unasked, f.largest = padded(megabyte), padded(int(chain.MaxValueBytes(f.target.Genesis.Params)))
+	f.unasked, f.largest = wire.Encode(&wire.Value{Encoded: other.Value(make([]byte, megabyte)).Encode()}), wire.Encode(&f.junk)
 	f.oversized = make([]byte, p2p.DefaultMaxBulkFrame+1)
 	return f
 }
@@ -91,7 +90,7 @@ func (f *flood) run(volleys int) {
 // volley connects, sends what a node must put up with, and then offends until it
 // is dropped. A stranger comes back under a new name, since it is banned.
 func (f *flood) volley(ctx context.Context, isMember bool, turn int) error {
-	as := identity{key: f.member.NodeKey}
+	as := identity{key: f.member.NodeKey, serve: f.serveJunk}
 	if !isMember {
 		as.key = newNodeKey(f.t)
 	}
@@ -137,6 +136,18 @@ func (f *flood) volley(ctx context.Context, isMember bool, turn int) error {
 		return fmt.Errorf("a peer was not dropped for %s: %w", o.name, ctx.Err())
 	}
 	return nil
+}
+
+// serveJunk answers for levels that the node cannot check yet, with the largest value.
+func (f *flood) serveJunk(request *wire.ChainRequest, at *consensus.Status) []byte {
+	if request.From < at.Level+wire.MaxChain/2 {
+		return nil
+	}
+	junk := f.junk
+	junk.From = request.From
+	frame := wire.Encode(&junk)
+	f.bytes.Add(int64(len(frame)))
+	return frame
 }
 
 // signedVote is always for the same value, so that the member keeps its stake.

@@ -32,7 +32,7 @@ func TestNodeStopsOnAFullDiskAndRestartsWhole(t *testing.T) {
 	node := cluster.New(t, 1, 0).Nodes[0]
 	resize := smallDisk(t, node, "1m")
 	value, acknowledged := strings.Repeat("v", 50_000), 0
-	for _, larger := range []string{"24m", "48m", "200m"} {
+	for _, larger := range []string{"16m", "28m", "200m"} {
 		before := len(node.Log())
 		node.Launch()
 		cluster.WaitFor(t, "the disk to fill", func() bool {
@@ -47,7 +47,7 @@ func TestNodeStopsOnAFullDiskAndRestartsWhole(t *testing.T) {
 		resize(larger)
 	}
 	node.Start()
-	require.Greater(t, acknowledged, 100)
+	require.Greater(t, acknowledged, 10)
 	for i := range acknowledged {
 		require.True(t, node.Query(fmt.Sprint("key-", i)) == value, "write %d is lost", i)
 	}

@@ -15,49 +15,64 @@ var lifeLevels = flag.Int64("levels", 500_000, "how many levels BenchmarkLongLif
 
 type footprint struct{ heap, resident, goroutines, files int64 }
 
-func footprintOf(b *testing.B, node *cluster.Node) footprint {
-	return footprint{liveHeap(b, node), memory(b, node, residentOwn), goroutines(b, node), openFiles(b, node)}
+// life is a baker and an observer, both with kv and the index.
+type life struct {
+	*cluster.Network
+	t       testing.TB
+	written int64
 }
 
-// BenchmarkLongLife runs a baker and an observer, both with kv and the index,
-// through many levels of one write each. It compares what they hold at the end
-// with what they held after a tenth of it, and times a restart after kill -9.
-func BenchmarkLongLife(b *testing.B) {
-	network := cluster.New(b, 1, 1)
-	flags := []string{"--pprof", "--max-proposal-bytes", "1"} // one transaction to a level
-	network.Start(flags...)
-	baker, names, tenth := network.Nodes[0], []string{"baker", "observer"}, *lifeLevels/10
-	var early, late [2]footprint
-	for written, step := int64(0), min(tenth, 1000); written < *lifeLevels; {
-		txs := make([][]byte, step)
+var lifeFlags = []string{"--pprof", "--max-proposal-bytes", "1"} // one transaction to a level
+
+func newLife(t testing.TB) *life {
+	return &life{Network: cluster.New(t, 1, 1).Start(lifeFlags...), t: t}
+}
+
+// grow takes the chain to a level, with one write in each, and measures both nodes.
+func (l *life) grow(level int64) (footprints [2]footprint) {
+	for l.written < level {
+		txs := make([][]byte, min(level-l.written, 1000))
 		for i := range txs {
-			txs[i] = fmt.Appendf(nil, "key-%d=%d", written, written)
-			written++
+			txs[i] = fmt.Appendf(nil, "key-%d=%d", l.written, l.written)
+			l.written++
 		}
-		submit(b, baker, txs...)
-		network.Nodes[1].WaitLevel(written)
-		if written%tenth != 0 {
-			continue
-		}
-		for i, node := range network.Nodes {
-			late[i] = footprintOf(b, node)
-			fmt.Printf("level %d, %s: %+v\n", written, names[i], late[i])
-		}
-		if written == tenth {
+		submit(l.t, l.Nodes[0], txs...)
+		l.Nodes[1].WaitLevel(l.written)
+	}
+	for i, node := range l.Nodes {
+		footprints[i] = footprint{liveHeap(l.t, node), memory(l.t, node, residentOwn), goroutines(l.t, node), openFiles(l.t, node)}
+	}
+	return footprints
+}
+
+// restart kills a node, and returns how long it takes to serve its last level again.
+func (l *life) restart(node *cluster.Node) time.Duration {
+	level := node.Level()
+	node.Kill()
+	began := time.Now()
+	node.Launch(lifeFlags...)
+	node.WaitLevel(level)
+	took := time.Since(began)
+	require.Equal(l.t, "0", node.Query("key-0"))
+	return took
+}
+
+// BenchmarkLongLife compares what the nodes hold at the end with what they held
+// after a tenth of it, and times a restart after kill -9.
+func BenchmarkLongLife(b *testing.B) {
+	life, tenth := newLife(b), *lifeLevels/10
+	var early, late [2]footprint
+	for level := tenth; level <= *lifeLevels; level += tenth {
+		if late = life.grow(level); level == tenth {
 			early = late
 		}
+		fmt.Printf("level %d: baker %+v, observer %+v\n", level, late[0], late[1])
 	}
-	for i, node := range network.Nodes {
-		level := node.Level()
-		node.Kill()
-		began := time.Now()
-		node.Launch(flags...)
-		node.WaitLevel(level)
-		b.ReportMetric(time.Since(began).Seconds(), names[i]+"-restart-s")
-		b.ReportMetric(float64(late[i].heap-early[i].heap)/megabyte, names[i]+"-heap-growth-MB")
-		b.ReportMetric(float64(late[i].resident-early[i].resident)/megabyte, names[i]+"-resident-growth-MB")
-		b.ReportMetric(float64(late[i].goroutines-early[i].goroutines), names[i]+"-goroutine-growth")
-		b.ReportMetric(float64(late[i].files-early[i].files), names[i]+"-file-growth")
-		require.Equal(b, "0", node.Query("key-0"))
+	for i, name := range []string{"baker", "observer"} {
+		b.ReportMetric(life.restart(life.Nodes[i]).Seconds(), name+"-restart-s")
+		b.ReportMetric(float64(late[i].heap-early[i].heap)/megabyte, name+"-heap-growth-MB")
+		b.ReportMetric(float64(late[i].resident-early[i].resident)/megabyte, name+"-resident-growth-MB")
+		b.ReportMetric(float64(late[i].goroutines-early[i].goroutines), name+"-goroutine-growth")
+		b.ReportMetric(float64(late[i].files-early[i].files), name+"-file-growth")
 	}
 }

@@ -18,10 +18,12 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
-// identity is who a test's peer says that it is.
+// identity is who a test's peer says that it is, and how it behaves.
 type identity struct {
 	key     ed25519.PrivateKey
 	moniker string
+	// serve, if set, gives the answer to a request for a chain, or nil.
+	serve func(request *wire.ChainRequest, at *consensus.Status) []byte
 }
 
 func newNodeKey(t testing.TB) ed25519.PrivateKey {
@@ -39,6 +41,7 @@ func loadHome(t testing.TB, node *cluster.Node) *home.Home {
 
 // testPeer is one link to a node of the test's own network, with no replica behind it.
 type testPeer struct {
+	identity
 	host   *p2p.Host
 	node   peer.ID
 	leave  func()
@@ -60,7 +63,10 @@ func dial(ctx context.Context, to *home.Home, as identity) (*testPeer, error) {
 		return nil, err
 	}
 	host.SetMaxBulkFrame(2 * p2p.DefaultMaxBulkFrame)
-	p := &testPeer{host: host, node: to.Address().ID, up: make(chan struct{}), down: make(chan struct{}), chains: make(chan struct{}, 1)}
+	p := &testPeer{
+		identity: as, host: host, node: to.Address().ID,
+		up: make(chan struct{}), down: make(chan struct{}), chains: make(chan struct{}, 1),
+	}
 	p.position.Store(&consensus.Status{Level: 1, Round: 1})
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
@@ -101,6 +107,13 @@ func (p *testPeer) Receive(_ peer.ID, lane peer.Lane, frame []byte) {
 		p.position.Store(&m.Status)
 	case *wire.Votes:
 		p.position.Store(&consensus.Status{Level: m.List[0].Level, Round: m.List[0].Round})
+	case *wire.ChainRequest:
+		if p.serve == nil {
+			return
+		}
+		if answer := p.serve(m, p.position.Load()); answer != nil {
+			p.host.Send(p.node, peer.Bulk, answer)
+		}
 	case *wire.Chain:
 		select {
 		case p.chains <- struct{}{}:

@@ -19,3 +19,15 @@ func TestFloodedBakerDropsOffendersAndGoesOnInBoundedMemory(t *testing.T) {
 	require.Greater(t, levels, int64(1))
 	require.LessOrEqual(t, round, int32(2))
 }
+
+func TestGoroutinesAndFilesDoNotGrowWithTheChain(t *testing.T) {
+	t.Parallel()
+	life := newLife(t)
+	early, late := life.grow(300), life.grow(3000)
+	for i := range early {
+		require.InDelta(t, early[i].goroutines, late[i].goroutines, 20)
+		require.InDelta(t, early[i].files, late[i].files, 20)
+		require.Less(t, late[i].heap-early[i].heap, int64(4*megabyte))
+		life.restart(life.Nodes[i])
+	}
+}

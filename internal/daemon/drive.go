@@ -16,6 +16,10 @@ import (
 // viewAge is how stale the view may be that other goroutines read.
 const viewAge = 100 * time.Millisecond
 
+// stepBytes ends the frames of one step. Decoded, a frame of empty transactions
+// or tiny votes takes thirty times its size.
+const stepBytes = 256 << 10
+
 // drive steps the replica whenever something arrives or falls due.
 func (n *Node) drive(ctx context.Context) error {
 	timer := time.NewTimer(0)
@@ -43,7 +47,7 @@ func (n *Node) drive(ctx context.Context) error {
 	return nil
 }
 
-// gather waits for work, and hands the replica all that has arrived. It returns
+// gather waits for work, and hands the replica what has arrived. It returns
 // what that holds of the inbox's budget.
 func (n *Node) gather(ctx context.Context, timer *time.Timer, wait time.Duration) (held int64) {
 	if wait > 0 && len(n.inbox.items) == 0 {
@@ -56,8 +60,9 @@ func (n *Node) gather(ctx context.Context, timer *time.Timer, wait time.Duration
 		case <-ctx.Done():
 		}
 	}
-	for range len(n.inbox.items) {
-		held += n.deliver(<-n.inbox.items)
+	for left, size := len(n.inbox.items), 0; left > 0 && size < stepBytes; left-- {
+		it := <-n.inbox.items
+		held, size = held+n.deliver(it), size+len(it.frame)
 	}
 	return held
 }

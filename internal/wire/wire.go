@@ -21,6 +21,8 @@ const (
 	MaxChain = 256
 	// maxSignature is above the signature size of every scheme.
 	maxSignature = 128
+	// maxEnvelope is above what a chain's frame spends on tags, lengths and numbers.
+	maxEnvelope = 128
 )
 
 // Message is one of the types of this package.
@@ -108,7 +110,7 @@ func Decode(frame []byte) (Message, error) {
 		request := &ChainRequest{consensus.Level(m.ChainRequest.From), int(min(m.ChainRequest.Count, MaxChain))}
 		return request, chain.CheckPosition(m.ChainRequest.From, 1)
 	case *pb.Frame_Chain:
-		return decodeChain(m.Chain)
+		return decodeChain(m.Chain, len(frame))
 	case *pb.Frame_Evidence:
 		evidence, err := chain.DecodeEvidence(m.Evidence)
 		return &Evidence{evidence}, err
@@ -206,11 +208,15 @@ func (c *Chain) frame() *pb.Frame {
 	}}}
 }
 
-func decodeChain(m *pb.Chain) (*Chain, error) {
+func decodeChain(m *pb.Chain, frameSize int) (*Chain, error) {
 	values, errValues := packed.Split(m.Values, MaxChain)
 	qc, err := chain.DecodeQC(m.Certificate)
 	if err == nil && (qc == nil) != (len(values) == 0) {
 		err = errors.New("a chain must end with its certificate")
+	}
+	// The values keep the whole frame in memory while they wait for their turn.
+	if err == nil && errValues == nil && frameSize > packed.Size(values)+len(chain.EncodeQC(qc))+maxEnvelope {
+		err = errors.New("a chain is padded")
 	}
 	return &Chain{consensus.Level(m.From), values, qc}, errors.Join(errValues, err, chain.CheckPosition(m.From, 1))
 }

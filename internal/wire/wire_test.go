@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
@@ -69,6 +70,13 @@ func TestMalformedMessagesAreRefused(t *testing.T) {
 	}
 	_, err := Decode(nil)
 	require.ErrorContains(t, err, "unknown kind of message")
+}
+
+func TestAPaddedChainIsRefused(t *testing.T) {
+	const unknownField = 99
+	frame := protowire.AppendTag(Encode(samples()[7]), unknownField, protowire.BytesType)
+	_, err := Decode(protowire.AppendBytes(frame, make([]byte, maxEnvelope)))
+	require.ErrorContains(t, err, "padded")
 }
 
 func FuzzDecode(f *testing.F) {

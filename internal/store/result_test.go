@@ -1,12 +1,16 @@
 package store
 
 import (
+	"encoding/binary"
+	"errors"
+	"maps"
 	"slices"
 	"testing"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
 	"github.com/tenderbake-go/tenderbake/internal/disk"
@@ -94,4 +98,41 @@ func BenchmarkSaveLevel(b *testing.B) {
 			}
 		})
 	}
+}
+
+// FuzzReadsOfARewrittenRecord replaces any one record, under a good checksum.
+func FuzzReadsOfARewrittenRecord(f *testing.F) {
+	c, d := chaintest.New(4, chaintest.Cheap), disk.NewMemory()
+	s := open(f, d, c)
+	require.NoError(f, save(s, c.Grow([]byte("tx"))))
+	require.NoError(f, save(s, c.Grow(make([]byte, 2*maxInlineBody))))
+	s.SaveSigned(signing(c, 1, c.Value(), c.Value()))
+	require.NoError(f, s.Sync())
+	records, _ := dump(f, d)
+	keys := slices.Sorted(maps.Keys(records))
+	for i, key := range keys {
+		f.Add(uint8(i), []byte(records[key][:len(records[key])-4]))
+	}
+	f.Fuzz(func(t *testing.T, which uint8, data []byte) {
+		d, target := disk.NewMemory(), []byte(keys[int(which)%len(keys)])
+		batch := d.NewBatch()
+		for key, value := range records {
+			batch.Set([]byte(key), []byte(value))
+		}
+		batch.Set(target, binary.BigEndian.AppendUint32(slices.Clone(data), checksum(target, data)))
+		require.NoError(t, batch.Commit(true))
+		s, err := Open(d, c.Genesis)
+		if err != nil {
+			return
+		}
+		for level := consensus.Level(1); level <= 2; level++ {
+			_, errValue := s.Value(level)
+			_, errQC := s.Certificate(level)
+			_, errResult := s.Result(level)
+			_, errState := s.State(level)
+			for _, err := range []error{errValue, errQC, errResult, errState} {
+				require.True(t, err == nil || unreadable(err) || errors.Is(err, ErrPruned), "%v", err)
+			}
+		}
+	})
 }

@@ -40,7 +40,7 @@ func startEngine(t *testing.T, program string) *engine {
 	n.AwaitHeight(t, height+2)
 	block := n.Block(t, height).Hash()
 	evidence := try(cmtjson.Marshal(n.DoubleSign(t, n.Signer().Key.PrivKey, height))).ok(t)
-	return &engine{n, dialSocket(t, n), strings.NewReplacer(
+	return &engine{Node: n, fill: strings.NewReplacer(
 		"$HEIGHT", strconv.FormatInt(height, 10), "$EVIDENCE", string(evidence),
 		"$BLOCK64", base64.StdEncoding.EncodeToString(block), "$BLOCK", block.String(),
 		"$TX64", base64.StdEncoding.EncodeToString(tx.Hash()), "$TX", fmt.Sprintf("%X", tx.Hash()),
@@ -71,6 +71,9 @@ func (e *engine) ask(t *testing.T, c call) shape {
 	var url, body string
 	switch c.transport {
 	case "WS":
+		if e.socket == nil { // no sooner, as nothing here answers pings
+			e.socket = dialSocket(t, e.Node)
+		}
 		return exchange(t, e.socket, c.message())
 	case "GET":
 		url = e.fill.Replace(c.text)
@@ -106,6 +109,9 @@ func TestAnswersHaveCometBFTsShapes(t *testing.T) {
 	where := map[difference][]string{}
 	note := func(name string, a, b shape) {
 		for _, d := range compare(a, b) {
+			if d.path == "body.error.data" {
+				d.theirs, d.ours = "its words", "other words"
+			}
 			if where[d] == nil {
 				found = append(found, d)
 			}

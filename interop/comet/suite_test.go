@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -144,14 +145,15 @@ func TestCometBFTsEndToEndNetwork(t *testing.T) {
 		n.AwaitHeight(t, lastHeight)
 	}
 
-	rig.Step(t, "a node, its application and its signer survive kill -9", func(*testing.T) {
+	rig.Step(t, "a node, its application and its signer survive kill -9", func(step *testing.T) {
 		const name = "unix-with-tcp-signer"
 		w.nodes[name].Engine.Kill()
 		apps[name].Kill()
+		require.NoError(step, os.Remove(strings.TrimPrefix(w.apps[name].Listen, "unix://"))) // the application leaves its socket behind
 		apps[name] = w.apps[name].start(t)
 		w.nodes[name].Start("--app-restarted")
 		for _, name := range []string{name, "unix-signer"} {
-			watcher.AwaitVote(t, w.LookupNode(name).PrivvalKey.PubKey().Address())
+			watcher.AwaitVote(step, w.LookupNode(name).PrivvalKey.PubKey().Address())
 		}
 	})
 	t.Run("the suite", w.runSuite)

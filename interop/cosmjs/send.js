@@ -37,5 +37,5 @@ assert.equal((await socket.validatorsAll(sent.height)).total, 4);
 assert.equal((await socket.blockchain(sent.height, sent.height)).blockMetas[0].numTxs, 1);
 assert.equal((await socket.genesis()).chainId, newHeader.chainId);
 
-client.disconnect();
-socket.disconnect();
+// CosmJS dials its WebSocket again after disconnect(), which would keep this process alive.
+process.exit(0);

@@ -26,11 +26,12 @@ func TestClientsOfAFourNodeChain(t *testing.T) {
 		m.SetGenesis("consensus.params.block.max_gas", fmt.Sprintf(`"%d"`, transfersPerBlock*transferGas))
 	}
 	api := rig.FreeAddress(t)
+	// The SDK simulates transactions, for --gas auto, only with one of its servers on.
 	members[1].appFlags = []string{"--api.enable", "--api.address", "tcp://" + api}
 	before := readConfigs(t, members[0])
 	startAll(t, members...)
 
-	t.Run("the SDK's CLI", func(t *testing.T) { useCLI(t, members[0], members[1]) })
+	t.Run("the SDK's CLI", func(t *testing.T) { useCLI(t, members[1], members[0]) })
 	t.Run("the SDK's REST server", func(t *testing.T) { useREST(t, members[1], api) })
 	t.Run("CosmJS", func(t *testing.T) {
 		m, payee := members[2], newAccount(t.Name())

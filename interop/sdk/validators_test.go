@@ -84,8 +84,11 @@ func TestValidatorsJoinAndArePunishedOnlyForCause(t *testing.T) {
 			m.Start("--commit-wait", "0s")
 			m.AwaitVote(t, m.Address())
 		}
-		stop := watcher.load(t, senders...)
-		rig.Await(t, "the slow validator's jailing", func() bool { return watcher.staking(t, slow).Jailed })
+		stop, from := watcher.load(t, senders...), watcher.Height()
+		for height := from; !watcher.staking(t, slow).Jailed; height += 5 {
+			require.Less(t, height, from+3*window, "the earlier step would pass without commit_wait too")
+			watcher.AwaitHeight(t, height)
+		}
 		stop()
 	})
 }

@@ -3,9 +3,12 @@ package sdk
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/cometbft/cometbft/types"
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/stretchr/testify/require"
 
@@ -16,6 +19,8 @@ import (
 	"github.com/cosmos/cosmos-sdk/types/tx/signing"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
+
+	"github.com/tenderbake-go/tenderbake/interop/internal/rig"
 )
 
 const transferGas = 200_000
@@ -76,12 +81,29 @@ func (w *wallet) sign(to account) []byte {
 }
 
 // commit returns once a transaction is final.
-func (m *member) commit(ctx context.Context, tx []byte) error {
+func (m *member) commit(ctx context.Context, tx types.Tx) error {
 	result, err := m.Client.BroadcastTxCommit(ctx, tx)
+	if err != nil && strings.Contains(err.Error(), "timed out waiting for tx") {
+		return m.awaitLate(ctx, tx)
+	}
 	if err == nil && (result.CheckTx.IsErr() || result.TxResult.IsErr()) {
 		err = fmt.Errorf("the transaction failed: %s%s", result.CheckTx.Log, result.TxResult.Log)
 	}
 	return err
+}
+
+// awaitLate goes on waiting where the node gives up, as it may on a busy machine.
+func (m *member) awaitLate(ctx context.Context, tx types.Tx) error {
+	ctx, cancel := context.WithTimeout(ctx, rig.Patience)
+	defer cancel()
+	for ; ctx.Err() == nil; time.Sleep(100 * time.Millisecond) {
+		if found, err := m.Client.Tx(ctx, tx.Hash(), false); err == nil && found.TxResult.IsErr() {
+			return fmt.Errorf("the transaction failed: %s", found.TxResult.Log)
+		} else if err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("the transaction did not become final: %w", ctx.Err())
 }
 
 // load keeps blocks coming at full speed, with one transfer after another from

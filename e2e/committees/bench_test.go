@@ -16,13 +16,16 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/plot"
 )
 
-var updatePage = flag.Bool("update", false, "write the benchmark's figures into the manual")
+var (
+	updatePage = flag.Bool("update", false, "write the benchmark's figures into the manual")
+	longChain  = flag.Int64("levels", 250_000, "the length of the benchmark's longer chain; the other has a fifth of it")
+)
 
 // BenchmarkLateObserver times a new observer from the start of its process until
 // it has executed a chain, which four bakers serve. All settings are the defaults.
 func BenchmarkLateObserver(b *testing.B) {
 	var rows [][]string
-	for _, levels := range []int64{50_000, 500_000} {
+	for _, levels := range []int64{*longChain / 5, *longChain} {
 		b.Run(fmt.Sprint("levels=", levels), func(b *testing.B) {
 			net := cluster.New(b, 4, 0)
 			newScribe(b, net).extend(levels, net.Nodes[0], net.Nodes[1:]...)
@@ -76,11 +79,16 @@ func syncOnce(b *testing.B, net *cluster.Network, levels int64) syncCost {
 	return syncCost{wall, time.Duration(stat.CPUTime() * float64(time.Second)), float64(status.VmHWM) / 1e6}
 }
 
-func waitIndexed(b *testing.B, node *cluster.Node, level int64) {
-	cluster.WaitFor(b, node.Home+" to index its chain", func() bool {
-		result, err := node.Client.TxSearch(b.Context(), fmt.Sprintf("kv.key='key-%d'", level), false, nil, nil, "")
-		return err == nil && result.TotalCount == 1
-	})
+// waitIndexed waits in steps, so that its patience grows with the chain.
+func waitIndexed(b *testing.B, node *cluster.Node, last int64) {
+	const step = 20_000
+	for level := int64(0); level < last; {
+		level = min(level+step, last)
+		cluster.WaitFor(b, node.Home+" to index its chain", func() bool {
+			result, err := node.Client.TxSearch(b.Context(), fmt.Sprintf("kv.key='key-%d'", level), false, nil, nil, "")
+			return err == nil && result.TotalCount == 1
+		})
+	}
 }
 
 func describeMachine(b *testing.B) string {

@@ -1,3 +1,5 @@
+//go:build system
+
 package committees
 
 import (
@@ -21,7 +23,7 @@ func TestRunningNodeCatchesUpThousandsOfLevels(t *testing.T) {
 	const gap = 20_000
 	net := cluster.New(t, 1, 1, "--app=noop").Start()
 	baker, observer := net.Nodes[0], net.Nodes[1]
-	driveTo(observer, 3)
+	driveTo(t, observer, 3)
 	require.False(t, catchingUp(t, observer))
 
 	observer.Signal(syscall.SIGSTOP)
@@ -33,6 +35,6 @@ func TestRunningNodeCatchesUpThousandsOfLevels(t *testing.T) {
 
 	observer.WaitLevel(gap)
 	cluster.WaitFor(t, "catching_up to turn false", func() bool { return !catchingUp(t, observer) })
-	requireSameBlock(t, observer.Commit("back=again"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, observer), net.Nodes...)
 	require.Equal(t, 1, strings.Count(observer.Log(), "node started"))
 }

@@ -52,8 +52,8 @@ func TestReportedDoubleVotesSpreadAndAreSlashedOnce(t *testing.T) {
 		// It proposes nothing and has one link, so what it is told must be relayed.
 		observer := join(t, net, witness, "--discover=false")
 		observer.Start()
-		driveTo(witness, 4)
-		driveTo(witness, moveStake(t, net, home.Founder, "undelegate", home.BakerStake, leaving))
+		driveTo(t, witness, 4)
+		driveTo(t, witness, moveStake(t, net, home.Founder, "undelegate", home.BakerStake, leaving))
 		observer.WaitLevel(4)
 
 		forged := doubleVote(t, bakers[3], consensus.Endorse, 3)
@@ -69,12 +69,12 @@ func TestReportedDoubleVotesSpreadAndAreSlashedOnce(t *testing.T) {
 		}
 		report(observer)
 		cluster.WaitFor(t, "both fines, one of them from stake that has left", func() bool {
-			driveTo(witness, witness.Level()+1)
+			driveTo(t, witness, witness.Level()+1)
 			return burned(t, witness) == 2*fine
 		})
 		report(witness)
 		last := witness.Level() + 8
-		driveTo(witness, last)
+		driveTo(t, witness, last)
 		require.ElementsMatch(t, bakersOf(t, staying, leaving), accused(t, witness))
 		require.EqualValues(t, 2*fine, burned(t, witness))
 		require.Equal(t, map[string]int64{bakerOf(t, witness): home.BakerStake, bakerOf(t, bakers[3]): home.BakerStake}, committeeAt(t, witness, last))
@@ -105,5 +105,5 @@ func TestKeyThatRunsTwiceIsCaughtAndSlashed(t *testing.T) {
 	require.NotContains(t, committeeAt(t, witness, 0), bakerOf(t, offender))
 	require.EqualValues(t, fine, burned(t, witness))
 	require.Subset(t, bakersOf(t, offender), accused(t, witness))
-	requireSameBlock(t, witness.Commit("life=goes on"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, witness), net.Nodes...)
 }

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -20,7 +19,7 @@ import (
 func TestMain(m *testing.M) { cluster.Main(m) }
 
 // longRounds keeps a busy machine from costing a round. Transactions then drive the chain.
-const longRounds = "--first-round=10s"
+const longRounds = "--first-round=20s"
 
 func homeOf(t testing.TB, node *cluster.Node) *home.Home {
 	t.Helper()
@@ -79,10 +78,27 @@ func join(t testing.TB, net *cluster.Network, through *cluster.Node, flags ...st
 	return node
 }
 
+// commitOne returns the level of a new transaction. It outlasts the node's own wait for one.
+func commitOne(t testing.TB, node *cluster.Node) (level int64) {
+	t.Helper()
+	cluster.WaitFor(t, node.Home+" to commit a transaction", func() bool {
+		result, err := node.Client.BroadcastTxCommit(t.Context(), []byte("drive="+rand.Text()))
+		if err != nil {
+			require.ErrorContains(t, err, "timed out")
+			return false
+		}
+		level = result.Height
+		return true
+	})
+	require.Positive(t, level)
+	return level
+}
+
 // driveTo commits transactions until the chain has reached a level.
-func driveTo(node *cluster.Node, level int64) {
+func driveTo(t testing.TB, node *cluster.Node, level int64) {
+	t.Helper()
 	for at := node.Level(); at < level; {
-		at = node.Commit("drive=" + rand.Text())
+		at = commitOne(t, node)
 	}
 }
 
@@ -132,14 +148,6 @@ func waitMesh(t testing.TB, nodes ...*cluster.Node) {
 	for _, node := range nodes {
 		cluster.WaitFor(t, node.Home+" to link to all", func() bool { return peerCount(t, node) == len(nodes)-1 })
 	}
-}
-
-// waitStatus waits until the status command says something.
-func waitStatus(t testing.TB, node *cluster.Node, says string) {
-	t.Helper()
-	cluster.WaitFor(t, "the status to say "+says, func() bool {
-		return strings.Contains(cluster.Try(t, "status", "--node", node.RPC, "--json").Stdout, says)
-	})
 }
 
 type verdict struct {

@@ -1,3 +1,5 @@
+//go:build system
+
 package committees
 
 import (
@@ -86,7 +88,7 @@ func requireLiarDropped(t *testing.T, says string, newAnswer func(*cluster.Netwo
 	requireSameBlock(t, levels, net.Nodes...)
 	observer.WaitLog(says)
 	cluster.WaitFor(t, "catching_up to turn false", func() bool { return !catchingUp(t, observer) })
-	requireSameBlock(t, observer.Commit("still=here"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, observer), net.Nodes...)
 }
 
 // forge returns a chain that is sound in all but its signatures, which a stranger made.
@@ -130,4 +132,11 @@ func TestPeerThatServesABadChainIsDropped(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestPeerThatClaimsAHugeLevelAndStallsIsDropped(t *testing.T) {
+	t.Parallel()
+	requireLiarDropped(t, "does not send its chain", func(*cluster.Network) func(*wire.ChainRequest) *wire.Chain {
+		return func(*wire.ChainRequest) *wire.Chain { return nil }
+	})
 }

@@ -1,3 +1,5 @@
+//go:build system
+
 package committees
 
 import (
@@ -22,7 +24,7 @@ func TestNodeThatNeedsPrunedBlocksSaysSoUntilAPeerHasThem(t *testing.T) {
 	byApp.Start((&scriptedApp{keep: 60}).serve(t, net, 1))
 	archive.Start()
 	for level := int64(10); level <= 100; level += 10 { // neither may fall out of what the baker keeps
-		driveTo(baker, level)
+		driveTo(t, baker, level)
 		requireSameBlock(t, level, net.Nodes...)
 	}
 	for node, keeps := range map[*cluster.Node]int64{baker: 50, byApp: 60} {

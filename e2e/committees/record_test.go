@@ -1,14 +1,25 @@
+//go:build system
+
 package committees
 
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 )
+
+// waitStatus waits until the status command says something.
+func waitStatus(t testing.TB, node *cluster.Node, says string) {
+	t.Helper()
+	cluster.WaitFor(t, "the status to say "+says, func() bool {
+		return strings.Contains(cluster.Try(t, "status", "--node", node.RPC, "--json").Stdout, says)
+	})
+}
 
 func TestBakerThatLostItsRecordSignsOnlyLater(t *testing.T) {
 	t.Parallel()
@@ -21,13 +32,13 @@ func TestBakerThatLostItsRecordSignsOnlyLater(t *testing.T) {
 			net := cluster.New(t, 4, 0, "--first-round=300ms").Start()
 			witness, victim, spare := net.Nodes[0], net.Nodes[2], net.Nodes[3]
 			data, backup := homeOf(t, victim).DataDir(), filepath.Join(t.TempDir(), "backup")
-			driveTo(victim, 3)
+			driveTo(t, victim, 3)
 			victim.Stop()
 			require.NoError(t, os.CopyFS(backup, os.DirFS(data)))
 			victim.Start()
 			// With one baker away, every certificate needs the victim's signature.
 			spare.Stop()
-			driveTo(victim, witness.Level()+5)
+			driveTo(t, victim, witness.Level()+5)
 			spare.Start()
 			victim.Stop()
 			require.NoError(t, os.RemoveAll(data))
@@ -36,14 +47,14 @@ func TestBakerThatLostItsRecordSignsOnlyLater(t *testing.T) {
 			}
 
 			// The level under way at the restart is one at which it may have signed.
-			driveTo(witness, witness.Level()+3)
+			driveTo(t, witness, witness.Level()+3)
 			unsafeFrom := witness.Level()
 			victim.Start()
 			victim.WaitLog(notice)
 			victim.WaitLog("signing again")
 			spare.Stop()
 			last := witness.Level() + 3
-			driveTo(witness, last)
+			driveTo(t, witness, last)
 			signers, _ := endorsers(t, witness, last)
 			require.Contains(t, signers, bakerOf(t, victim))
 			signers, _ = endorsers(t, witness, unsafeFrom+1)
@@ -57,7 +68,7 @@ func TestWipedBakerThatTheChainNeedsNamesTheOverride(t *testing.T) {
 	t.Parallel()
 	net := cluster.New(t, 2, 0, "--first-round=300ms").Start()
 	witness, victim := net.Nodes[0], net.Nodes[1]
-	driveTo(victim, 5)
+	driveTo(t, victim, 5)
 	victim.Stop()
 	require.NoError(t, os.RemoveAll(homeOf(t, victim).DataDir()))
 	victim.Start()
@@ -66,5 +77,5 @@ func TestWipedBakerThatTheChainNeedsNamesTheOverride(t *testing.T) {
 
 	victim.Stop()
 	victim.Start("--sign-without-record")
-	requireSameBlock(t, witness.Commit("moving=again"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, witness), net.Nodes...)
 }

@@ -40,21 +40,21 @@ func TestStakeHandsAChainToANodeThatJoinedLate(t *testing.T) {
 	forEachScheme(t, func(t *testing.T, keysFlag string) {
 		net := cluster.New(t, 2, 0, longRounds, keysFlag, "--committee-delay=2").Start()
 		founders := slices.Clone(net.Nodes)
-		driveTo(founders[0], 5)
+		driveTo(t, founders[0], 5)
 		heir := join(t, net, founders[0])
 		heir.Start()
 		waitMesh(t, net.Nodes...)
 		heir.WaitLevel(5)
 
 		joins := moveStake(t, net, home.Friend, "delegate", 3000, heir)
-		driveTo(heir, joins)
+		driveTo(t, heir, joins)
 		require.NotContains(t, committeeAt(t, heir, joins-1), bakerOf(t, heir))
 		require.EqualValues(t, 3000, committeeAt(t, heir, joins)[bakerOf(t, heir)])
 
 		moveStake(t, net, home.Founder, "undelegate", home.BakerStake, founders[0])
 		alone := moveStake(t, net, home.Founder, "undelegate", home.BakerStake, founders[1])
 		last := alone + 5
-		driveTo(heir, last)
+		driveTo(t, heir, last)
 		require.Equal(t, map[string]int64{bakerOf(t, heir): 3000}, committeeAt(t, heir, alone))
 		requireFirstRounds(t, heir, 2, last)
 
@@ -81,7 +81,7 @@ func TestSeatsAreDrawnAfreshAtEachLevel(t *testing.T) {
 		net := cluster.New(t, 3, 1, longRounds, keysFlag, "--seats", strconv.Itoa(seats)).Start()
 		waitMesh(t, net.Nodes...)
 		moveStake(t, net, home.Friend, "delegate", 2*home.BakerStake, net.Nodes[3])
-		driveTo(net.Nodes[0], last)
+		driveTo(t, net.Nodes[0], last)
 		requireFirstRounds(t, net.Nodes[0], 2, last)
 
 		seated := map[string]bool{}
@@ -139,7 +139,7 @@ func TestInvalidMovesGetTheirReasonAndChangeNothing(t *testing.T) {
 		require.Equal(t, code, result.Code, result.Log)
 		require.NotEmpty(t, result.Log)
 	}
-	driveTo(baker, level+4)
+	driveTo(t, baker, level+4)
 	require.Equal(t, map[string]int64{bakerOf(t, baker): home.BakerStake + 7}, committeeAt(t, baker, level+4))
 }
 
@@ -155,5 +155,5 @@ func TestWaitingForStakeThatStopsTheChainSaysSo(t *testing.T) {
 	require.Contains(t, result.Stderr, "the chain has stood at level")
 
 	absent.Start()
-	requireSameBlock(t, absent.Commit("here=at last"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, absent), net.Nodes...)
 }

@@ -1,3 +1,5 @@
+//go:build system
+
 package committees
 
 import (
@@ -41,7 +43,7 @@ func TestChainRunsWhereBakersAreNotLinked(t *testing.T) {
 			var level int64
 			for range 8 {
 				for _, node := range net.Nodes[:4] {
-					driveTo(node, level+1)
+					driveTo(t, node, level+1)
 					level = node.Level()
 				}
 			}
@@ -65,11 +67,11 @@ func TestNewNodeLearnsPeersUnlessToldNotTo(t *testing.T) {
 	learner := join(t, net, first, "--genesis", genesisFile(first))
 	hermit := join(t, net, first, "--genesis", files.URL+"/genesis.json", "--discover=false")
 	hermit.Start()
-	requireSameBlock(t, hermit.Commit("from=hermit"), first, hermit)
+	requireSameBlock(t, commitOne(t, hermit), first, hermit)
 	// By the time that the learner has found everyone, the hermit could have too.
 	learner.Start()
 	cluster.WaitFor(t, "the learner to find the bakers", func() bool { return peerCount(t, learner) >= 3 })
-	requireSameBlock(t, learner.Commit("from=learner"), net.Nodes...)
+	requireSameBlock(t, commitOne(t, learner), net.Nodes...)
 	info, err := hermit.Client.NetInfo(t.Context())
 	require.NoError(t, err)
 	var dialled []string

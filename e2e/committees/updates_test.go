@@ -27,7 +27,7 @@ func TestCommitteeGrowsShrinksAndIsReplacedInFirstRounds(t *testing.T) {
 			out := func(i int) abci.ValidatorUpdate { return update(t, n[i], 0) }
 			script{5: {in(1)}, 8: {in(2), in(3)}, 11: {out(0)}, 14: {out(1), out(2), out(3), in(0), in(4)}}.start(t, net)
 			const last = 24
-			driveTo(n[2], last)
+			driveTo(t, n[2], last)
 			requireSameBlock(t, last, n...)
 
 			before := n[:1]
@@ -70,10 +70,10 @@ func TestRemovingTheNextProposerCostsNoRound(t *testing.T) {
 	script{5: {update(t, first, 0)}, 10: {update(t, second, 0)}}.start(t, net)
 	rest := slices.DeleteFunc(slices.Clone(net.Nodes), func(n *cluster.Node) bool { return n == first || n == second })
 
-	driveTo(rest[0], 12)
+	driveTo(t, rest[0], 12)
 	first.Stop()
 	second.Stop()
-	driveTo(rest[0], 20)
+	driveTo(t, rest[0], 20)
 	requireSameBlock(t, 20, rest...)
 	requireFirstRounds(t, rest[0], 2, 20)
 	author := func(level int64) string {

@@ -18,15 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
-
-func TestPeerThatClaimsAHugeLevelAndStallsIsDropped(t *testing.T) {
-	t.Parallel()
-	requireLiarDropped(t, "does not send its chain", func(*cluster.Network) func(*wire.ChainRequest) *wire.Chain {
-		return func(*wire.ChainRequest) *wire.Chain { return nil }
-	})
-}
 
 // folderBytes skips the files that the node deletes meanwhile.
 func folderBytes(dir string) (size int64) {
@@ -53,7 +45,7 @@ func overwrite(t *testing.T, node *cluster.Node, keys, keyBytes, value int) {
 	answers, err := io.ReadAll(response.Body)
 	require.NoError(t, errors.Join(err, response.Body.Close()))
 	require.Equal(t, keys, bytes.Count(answers, []byte(`"hash"`)))
-	node.Commit(fmt.Sprint("done=", value))
+	commitOne(t, node)
 }
 
 func TestDiskUseLevelsOffUnderPruning(t *testing.T) {

@@ -39,7 +39,7 @@ func (r *Run) planProtocol() {
 		p.Votes = chain.VotesCollector
 	}
 	p.FirstRound = cmp.Or(r.options.FirstRound, max(r.options.Network.Delay+r.options.Network.Jitter,
-		pick(d, time.Second, time.Second, time.Second, 500*time.Millisecond, 3*time.Second)))
+		pick(d, time.Second, time.Second, time.Second, 200*time.Millisecond, 3*time.Second)))
 	p.BenchTime = pick(d, chain.AutoBench, chain.AutoBench, 0, r.rounds(4))
 	c.Policy.PullInterval = pick(d, r.rounds(1), r.rounds(1), r.rounds(2))
 	c.Policy.CommitWait = pick(d, 0, 0, p.FirstRound/4)

@@ -6,6 +6,7 @@ package chaos
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -37,4 +38,19 @@ func TestAPeerThatClaimsToBeFarAheadStopsNoProposer(t *testing.T) {
 	require.Nil(t, w.Violation)
 	require.Equal(t, consensus.Round(1), w.Stats.WorstRound)
 	require.Zero(t, w.Stats.Reached[simnet.CatchingUp])
+}
+
+func TestLostChainRequestsAreRepeatedWithinAPullInterval(t *testing.T) {
+	for outage := 6 * time.Second; outage < 12*time.Second; outage += 700 * time.Millisecond {
+		w := newWorld(t, simnet.Defaults(4))
+		behind := w.Nodes[0]
+		w.Intercept(func(p *simnet.Packet) {
+			p.Drop = p.To == behind && w.Top() < 3 || p.Kind == simnet.ChainRequest && w.Now() < outage
+		})
+		w.RunFor(outage - w.Now())
+		require.Zero(t, behind.Decided())
+		top := w.Top()
+		patience := w.Config.Policy.PullInterval + 8*w.Config.Network.Delay
+		require.True(t, w.RunUntil(func() bool { return behind.Decided() >= top }, patience), "after %v: %v", outage, w.Violation)
+	}
 }

@@ -45,9 +45,9 @@ type catchUp struct {
 
 type batch struct {
 	wire.ChainRequest
-	peer  *link
-	sent  time.Duration
-	reply *wire.Chain
+	peer           *link
+	sent, repeated time.Duration
+	reply          *wire.Chain
 }
 
 func (b *batch) end() consensus.Level { return b.From + consensus.Level(b.Count) }
@@ -98,7 +98,21 @@ func (r *Replica) requestChains() {
 		}
 		next = b.end()
 	}
+	r.repeatRequests()
 	r.checkServed()
+}
+
+// repeatRequests asks again, at every pull interval, for the level that holds all
+// else up: recovery must not wait for a lost request to time out. The answer may
+// only be slow, so a repeat is for one block, and large ones are not repeated.
+func (r *Replica) repeatRequests() {
+	for _, b := range r.catchUp.batches {
+		if b.reply == nil && b.From <= r.level() && r.catchUp.span > 1 && r.due(b.repeated+r.PullInterval) {
+			b.repeated = r.uptime
+			r.due(b.repeated + r.PullInterval)
+			r.send(&wire.ChainRequest{From: b.From, Count: 1}, b.peer)
+		}
+	}
 }
 
 // spent reports whether a batch is of no more use.
@@ -123,7 +137,7 @@ func (r *Replica) strikeLatePeers() {
 
 // strike notes that a peer has not delivered what it claimed to have.
 func (r *Replica) strike(l *link) {
-	l.level, l.missed = 0, 0
+	l.level, l.missed, l.wantsStatus = 0, 0, true // our status gets us a fresh claim
 	if l.strikes++; l.strikes >= maxStrikes {
 		r.drop(l, errors.New("it claims to be ahead, and does not send its chain"))
 	}
@@ -168,7 +182,7 @@ func (r *Replica) request(next consensus.Level) *batch {
 		return nil
 	}
 	// The last batch asks for more than was claimed, as the chain is growing.
-	b := &batch{ChainRequest: wire.ChainRequest{From: next, Count: c.span}, peer: best, sent: r.uptime}
+	b := &batch{ChainRequest: wire.ChainRequest{From: next, Count: c.span}, peer: best, sent: r.uptime, repeated: r.uptime}
 	for _, later := range c.batches {
 		if later.From > next {
 			b.Count = min(b.Count, int(later.From-next))

@@ -89,6 +89,13 @@ func (n *Node) openStore(context.Context) error {
 			return err
 		}
 	}
+	var key sig.PublicKey
+	if n.signer != nil {
+		key = n.signer.PublicKey()
+	}
+	if err := n.store.UseKey(key); err != nil {
+		return err
+	}
 	return n.config.Home.KeyUsed()
 }
 

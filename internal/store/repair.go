@@ -35,6 +35,7 @@ func (s *Store) salvageSigned() (*SigningRecord, error) {
 	var lost error
 	r, err := s.readSigned()
 	if r != nil {
+		s.bakerKey = r.Key
 		record, lost, err = s.decodeSigned(r)
 	}
 	switch {

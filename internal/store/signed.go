@@ -1,12 +1,15 @@
 package store
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/store/pb"
 )
 
@@ -42,7 +45,7 @@ func valuesNamedBy(r *pb.Signed) namedValues {
 func (s *Store) SaveSigned(record SigningRecord) {
 	r := &pb.Signed{
 		Level: int64(record.Level), Round: int32(record.Round), Unsure: record.Unsure, Lock: chain.EncodeQC(record.Lock),
-		Preendorsement: encodeVote(record.Preendorsement), Endorsement: encodeVote(record.Endorsement),
+		Preendorsement: encodeVote(record.Preendorsement), Endorsement: encodeVote(record.Endorsement), Key: s.bakerKey,
 	}
 	named := namedValues{level: record.Level}
 	name := func(value consensus.Value) []byte {
@@ -71,6 +74,29 @@ func (s *Store) SaveSigned(record SigningRecord) {
 	}
 	s.put(keySigned, r)
 	s.named, s.dirty = named, true
+}
+
+// UseKey ties the signing record, which must be committed, to the node's key:
+// nil for an observer. A key that takes another's place may have signed anything
+// elsewhere, so the record then becomes Unsure, and loses the other's messages.
+func (s *Store) UseKey(key sig.PublicKey) error {
+	identity := []byte("none")
+	if key != nil {
+		identity = []byte(sig.Identity(key))
+	}
+	if bytes.Equal(identity, s.bakerKey) {
+		return nil
+	}
+	record, err := s.Signed()
+	if record == nil {
+		return cmp.Or(err, errors.New("there is no signing record to tie to the key"))
+	}
+	if len(s.bakerKey) > 0 {
+		record.Proposal, record.Preendorsement, record.Endorsement, record.Unsure = nil, nil, nil, true
+	}
+	s.bakerKey = identity
+	s.SaveSigned(*record)
+	return s.Sync()
 }
 
 // Signed returns the last signing record that was committed, or nil if there

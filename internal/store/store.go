@@ -54,6 +54,7 @@ type Store struct {
 	onDisk   head
 	state    *chain.State // that of head.executed; nil before SaveGenesis
 	named    namedValues
+	bakerKey []byte // whose the signing record is; see UseKey
 	unsynced []*Meta
 	scratch  []byte // for encoding values
 	dirty    bool
@@ -147,7 +148,7 @@ func (s *Store) load() error {
 	if err != nil {
 		return err
 	}
-	s.named = valuesNamedBy(signed)
+	s.named, s.bakerKey = valuesNamedBy(signed), signed.GetKey()
 	if s.head.executed < s.genesis.FirstLevel {
 		if _, err := s.disk.Get(tableLevels.key(s.head.executed, partState)); errors.Is(err, ErrNotFound) {
 			return nil // the application has yet to give the genesis state

@@ -668,6 +668,7 @@ type Signed struct {
 	Endorsement    *Vote                  `protobuf:"bytes,6,opt,name=endorsement,proto3" json:"endorsement,omitempty"`
 	Lock           []byte                 `protobuf:"bytes,7,opt,name=lock,proto3" json:"lock,omitempty"`
 	LockedValue    []byte                 `protobuf:"bytes,8,opt,name=locked_value,json=lockedValue,proto3" json:"locked_value,omitempty"` // a hash
+	Key            []byte                 `protobuf:"bytes,9,opt,name=key,proto3" json:"key,omitempty"`                                    // the public key that signs here, if any
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -754,6 +755,13 @@ func (x *Signed) GetLock() []byte {
 func (x *Signed) GetLockedValue() []byte {
 	if x != nil {
 		return x.LockedValue
+	}
+	return nil
+}
+
+func (x *Signed) GetKey() []byte {
+	if x != nil {
+		return x.Key
 	}
 	return nil
 }
@@ -1032,7 +1040,7 @@ const file_store_proto_rawDesc = "" +
 	"Conviction\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x03R\x05level\"\x1c\n" +
 	"\x06Sample\x12\x12\n" +
-	"\x04time\x18\x01 \x01(\x03R\x04time\"\xb5\x02\n" +
+	"\x04time\x18\x01 \x01(\x03R\x04time\"\xc7\x02\n" +
 	"\x06Signed\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x03R\x05level\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x05R\x05round\x12\x16\n" +
@@ -1041,7 +1049,8 @@ const file_store_proto_rawDesc = "" +
 	"\x0epreendorsement\x18\x05 \x01(\v2\x16.tenderbake.store.VoteR\x0epreendorsement\x128\n" +
 	"\vendorsement\x18\x06 \x01(\v2\x16.tenderbake.store.VoteR\vendorsement\x12\x12\n" +
 	"\x04lock\x18\a \x01(\fR\x04lock\x12!\n" +
-	"\flocked_value\x18\b \x01(\fR\vlockedValue\"v\n" +
+	"\flocked_value\x18\b \x01(\fR\vlockedValue\x12\x10\n" +
+	"\x03key\x18\t \x01(\fR\x03key\"v\n" +
 	"\bProposal\x12\x14\n" +
 	"\x05round\x18\x01 \x01(\x05R\x05round\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12 \n" +

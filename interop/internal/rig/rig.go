@@ -60,7 +60,7 @@ var given sync.Map
 // system gives to outgoing connections, so it stays free across a restart.
 func FreeAddress(t testing.TB) (address string) {
 	t.Helper()
-	const firstPort, ports = 10_000, 10_000
+	const firstPort, ports = 7_000, 2_000 // apart from those of the engine's own tests
 	Await(t, "a free port", func() bool {
 		address = "127.0.0.1:" + strconv.Itoa(firstPort+rand.IntN(ports))
 		if _, taken := given.LoadOrStore(address, true); taken {

@@ -98,13 +98,11 @@ func (r *Replica) verifyRun(blocks []block, head *consensus.QC) ([]block, error)
 	previous, parent := r.state.Committee(r.state.Level), head
 	for i, b := range blocks {
 		level := r.level() + consensus.Level(i)
-		committee := r.state.Committee(level)
-		if committee == nil {
-			// The value before, which this batch certifies, names the committee.
-			if hash := previous.Hash(); !bytes.Equal(blocks[i-1].value.Header.NextValidatorsHash, hash[:]) {
-				return blocks[:i], r.verifier.Verify(nil)
-			}
-			committee = previous
+		// The value before, which this batch certifies, names the committee. If our
+		// state names another, executing that value will say so.
+		committee := cmp.Or(r.state.Committee(level), previous)
+		if hash := committee.Hash(); i > 0 && !bytes.Equal(blocks[i-1].value.Header.NextValidatorsHash, hash[:]) {
+			return blocks[:i], r.verifier.Verify(nil)
 		}
 		if err := r.addBlock(b, level, committee, previous, parent); err != nil {
 			return nil, r.verifier.Verify(err)

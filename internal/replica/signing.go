@@ -108,7 +108,11 @@ func (r *Replica) auditSignatures(value *chain.Value, qc *consensus.QC, before *
 		self := before.Committee(qc.Level).Find(r.Signer.PublicKey())
 		return self >= 0 && qc.Voters.Has(self)
 	}
-	if !r.record.Unsure && !r.SignWithoutRecord && (signedPastRecord(qc) || signedPastRecord(value.ParentQC)) {
+	foreign := !r.SignWithoutRecord && (signedPastRecord(qc) || signedPastRecord(value.ParentQC))
+	if foreign { // another process had the key until then, whatever our clock said at the start
+		r.startedAt = max(r.startedAt, value.Time())
+	}
+	if foreign && !r.record.Unsure {
 		r.Logger.Warn("the chain holds a signature of this key that the signing record lacks: signing nothing until the chain has moved on",
 			"level", value.Level(), "record_level", r.record.Level)
 		r.record.Unsure, r.unsaved = true, true

@@ -145,6 +145,11 @@ func (r *Replica) onVotes(from *link, m *wire.Votes) {
 func (r *Replica) stage(b *box, from *link, vote *consensus.Vote) (s *seat, isNew bool) {
 	t := b.ballots(vote.Kind)
 	held := t.seat(vote.Voter)
+	if held != nil && !held.verified && held.from != from {
+		// Unverified votes fall with their sender, and must not take this copy along.
+		r.verifySeats(b, slices.DeleteFunc(slices.Clone(t.seats), func(s *seat) bool { return s == nil || s.from != held.from }))
+		held = t.seat(vote.Voter)
+	}
 	if held != nil && held.Value == vote.Value && bytes.Equal(held.Signature, vote.Signature) {
 		return held, false
 	}
@@ -256,7 +261,9 @@ func (r *Replica) bisect(b *box, seats []*seat) {
 			s.verified = true
 			b.ballots(s.Kind).unverified--
 			r.noteHeard(b, s.Vote)
-			r.feed(s.from, s.Vote)
+			if b != r.late.box { // it has no slot, and is verified while the level changes
+				r.feed(s.from, s.Vote)
+			}
 		}
 	case first == last:
 		r.drop(first, fmt.Errorf("a vote for level %d: %w", b.level, err))

@@ -1,0 +1,80 @@
+package replica
+
+import (
+	"testing"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+func claimOf(level consensus.Level) *wire.Status {
+	return &wire.Status{Status: consensus.Status{Level: level, Round: 1}}
+}
+
+// linkPeers makes a full mesh, in which no vote is verified for the sake of relaying.
+func (r *rig) linkPeers() {
+	status := claimOf(1)
+	status.Links = []uint64{liar.Short(), honest.Short()}
+	require.NoError(r.t, r.gets(liar, status))
+	require.NoError(r.t, r.gets(honest, status))
+}
+
+func TestARoundMayEndWhileAChainIsAppliedAfterALateEndorsement(t *testing.T) {
+	s := newScript()
+	r := newRig(t, s)
+	r.linkPeers()
+	now := r.Clock()
+	r.CommitWait, r.Clock = time.Millisecond, func() consensus.Time { return now }
+	require.NoError(t, r.gets(honest, s.proposals[0], &wire.Certificate{QC: s.levels[0].QC}))
+	require.NoError(t, r.gets(honest, s.votes(consensus.Endorse, 0), claimOf(4)))
+
+	r.OnBlock = func(Executed) { now = now.Add(time.Minute) }
+	rest := s.chain()
+	rest.From, rest.Values = 2, rest.Values[1:]
+	require.NoError(t, r.gets(honest, rest))
+	require.Equal(t, consensus.Level(4), r.Position().Level)
+}
+
+func TestTrueVotesDoNotFallWithTheForgerWhoWasFirstToBringThem(t *testing.T) {
+	s := newScript()
+	r, votes, forged := newRig(t, s), s.votes(consensus.Endorse, 0).List, s.votes(consensus.Endorse, 0).List[2]
+	forged.Signature[0]++
+	r.linkPeers()
+	require.NoError(t, r.gets(liar, s.proposals[0], &wire.Votes{List: votes[:2]}))
+	require.NoError(t, r.gets(honest, &wire.Votes{List: votes[:2]}))
+	require.NoError(t, r.gets(liar, &wire.Votes{List: []*consensus.Vote{forged}}))
+	require.NoError(t, r.gets(honest, &wire.Votes{List: votes[2:]}))
+	require.Equal(t, consensus.Level(2), r.Position().Level)
+}
+
+// The key has signed since this process started, if its clock is to be believed:
+// either that was slow, or the key is in use elsewhere.
+func TestABakerStaysSilentWhileTheChainHoldsVotesThatItDidNotCast(t *testing.T) {
+	s := newScript()
+	r := newRig(t, s)
+	r.startedAt -= consensus.Time(time.Hour)
+	require.True(t, s.QC.Voters.Has(s.self))
+	require.NoError(t, r.gets(honest, claimOf(4)))
+	require.NoError(t, r.gets(honest, s.chain()))
+	require.Equal(t, consensus.Level(4), r.Position().Level)
+	require.True(t, r.Summary().Unsure)
+}
+
+func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {
+	s := newScript()
+	r := newRig(t, s)
+	require.NoError(t, r.gets(honest, claimOf(4)))
+	stake, err := r.state.Stake.Update(s.Genesis.Scheme, []abci.ValidatorUpdate{
+		{PubKey: chain.CometKey(s.Genesis.Scheme.Name(), s.Keys[0].Public().Bytes())},
+	})
+	require.NoError(t, err)
+	r.state.Committees[2] = stake
+	var diverged *chain.DivergenceError
+	require.ErrorAs(t, r.gets(honest, s.chain()), &diverged)
+	require.Empty(t, r.dropped)
+}

@@ -11,11 +11,12 @@ import (
 )
 
 // The inbox is bounded in count, and its large frames in bytes too. When it is
-// full, peers' lanes wait their turn, one frame each.
+// full, peers' lanes wait their turn, one frame each. The bytes are few, because
+// a vote waits for all that is ahead of it to be decoded.
 const (
 	inboxLength = 256
 	largeFrame  = 8 << 10
-	inboxBytes  = 8 << 20
+	inboxBytes  = 1 << 20
 )
 
 // inbox carries work to the replica's goroutine.

@@ -3,12 +3,15 @@ package rpc
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
 )
 
 // submit gives the mempool the transactions of all the calls, in their order.
@@ -38,6 +41,27 @@ func (x *exchange) submit(ctx context.Context) {
 		if c := &x.calls[i]; c.submits() {
 			c.receipt, c.failure = &receipts[next], f
 			next++
+		}
+	}
+	if err == nil {
+		slowDown(ctx, receipts)
+	}
+}
+
+// Refusing a transaction costs nearly as much as reading it, so clients that
+// were refused at full speed would take the CPU that empties the mempool.
+const (
+	pausePerRefusal = 200 * time.Microsecond
+	maxRefusalPause = 200 * time.Millisecond
+)
+
+// slowDown delays the answer to a batch that found the mempool full.
+func slowDown(ctx context.Context, receipts []mempool.Receipt) {
+	first := slices.IndexFunc(receipts, func(r mempool.Receipt) bool { return errors.Is(r.Err, mempool.ErrFull) })
+	if refused := len(receipts) - first; first >= 0 && refused > 1 {
+		select {
+		case <-time.After(min(time.Duration(refused)*pausePerRefusal, maxRefusalPause)):
+		case <-ctx.Done():
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -167,6 +168,29 @@ func TestAValueThatLooksLikeAPlaceIsKeptAsItIs(t *testing.T) {
 	require.NoError(t, put(d, "a", value, true))
 	require.Equal(t, map[string]string{"a": string(value)}, contents(t, d))
 	require.NoError(t, d.Close())
+}
+
+// BenchmarkSyncedVote syncs to two disks in turn, of which one has zeroed logs.
+func BenchmarkSyncedVote(b *testing.B) {
+	var disks [2]Disk
+	var took [2][]time.Duration
+	for i, profile := range []Profile{ProfileState, ProfileBlocks} {
+		var err error
+		disks[i], err = OpenPebble(b.TempDir(), Options{Profile: profile})
+		require.NoError(b, err)
+	}
+	for record := make([]byte, 700); b.Loop(); {
+		for i, d := range disks {
+			began := time.Now()
+			require.NoError(b, put(d, "signed", record, true))
+			took[i] = append(took[i], time.Since(began))
+		}
+	}
+	for i, unit := range []string{"median-ns-growing", "median-ns-zeroed"} {
+		slices.Sort(took[i])
+		b.ReportMetric(float64(took[i][len(took[i])/2]), unit)
+		require.NoError(b, disks[i].Close())
+	}
 }
 
 func BenchmarkSyncedBody(b *testing.B) {

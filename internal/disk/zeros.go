@@ -13,7 +13,7 @@ const (
 )
 
 // zeroedLogs keeps zeros written ahead of the end of Pebble's log. A sync of
-// bytes that a file already had is a third quicker than one that also has to
+// bytes that a file already had is about a sixth quicker than one that also has to
 // record its new size. Pebble reads zeros as the end of a log.
 type zeroedLogs struct{ vfs.FS }
 

@@ -90,6 +90,8 @@ func (s samples) goals() []goal {
 		{"4 bakers, 10 to a request: throughput, ours ÷ tuned CometBFT's", against(rateSmall), atLeast, 10},
 		{"16 bakers: median latency, tuned CometBFT's ÷ ours", 1 / against(latency16), atLeast, 20},
 		{"16 bakers: throughput, ours ÷ tuned CometBFT's", against(rate16), atLeast, 20},
+		// On few cores its waits can help, since they gather transactions.
+		{"16 bakers: throughput, ours ÷ CometBFT's as shipped", own(rate16) / s.median(rate16, shipped), atLeast, 20},
 		{"One baker of 4 dead: median latency ÷ our healthy median", own(latencyDead) / own(latency4), atMost, 1.5},
 		{"Peak memory at full load, ours ÷ tuned CometBFT's", against(memory), atMost, 1},
 		{"Throughput with `kv` and the index ÷ tuned CometBFT's with `noop`", own(rateDefaults) / s.median(rate4, tuned), atLeast, 3},

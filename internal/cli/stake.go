@@ -4,8 +4,10 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strconv"
 	"time"
@@ -203,7 +205,9 @@ func findBaker(ctx context.Context, node client, text string) ([]byte, error) {
 			return nil, err
 		}
 		key, err := home.ReadKey(h.BakerKeyFile())
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, usagef("%s holds no baker's key: %s", text, bakerForms)
+		} else if err != nil {
 			return nil, err
 		}
 		return key.Public().Bytes(), nil

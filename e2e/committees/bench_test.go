@@ -79,15 +79,14 @@ func syncOnce(b *testing.B, net *cluster.Network, levels int64) syncCost {
 	return syncCost{wall, time.Duration(stat.CPUTime() * float64(time.Second)), float64(status.VmHWM) / 1e6}
 }
 
-// waitIndexed waits in steps, so that its patience grows with the chain.
-func waitIndexed(b *testing.B, node *cluster.Node, last int64) {
-	const step = 20_000
-	for level := int64(0); level < last; {
-		level = min(level+step, last)
-		cluster.WaitFor(b, node.Home+" to index its chain", func() bool {
-			result, err := node.Client.TxSearch(b.Context(), fmt.Sprintf("kv.key='key-%d'", level), false, nil, nil, "")
-			return err == nil && result.TotalCount == 1
-		})
+// waitIndexed is more patient than other waits: a baker's index is built from nothing.
+func waitIndexed(b *testing.B, node *cluster.Node, level int64) {
+	for began := time.Now(); ; time.Sleep(100 * time.Millisecond) {
+		result, err := node.Client.TxSearch(b.Context(), fmt.Sprintf("kv.key='key-%d'", level), false, nil, nil, "")
+		if err == nil && result.TotalCount == 1 {
+			return
+		}
+		require.Less(b, time.Since(began), 10*cluster.Patience, "%s has not indexed its chain: %v", node.Home, err)
 	}
 }
 

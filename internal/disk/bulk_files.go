@@ -109,11 +109,7 @@ func (f *bulkFiles) create() (err error) {
 	if f.newest, err = f.fs.FS.Create(f.path(f.end.file), vfs.WriteCategoryUnspecified); err != nil {
 		return err
 	}
-	dir, err := f.fs.FS.OpenDir(f.fs.dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return f.fs.syncDir()
 }
 
 func (f *bulkFiles) sync() {

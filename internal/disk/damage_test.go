@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -122,4 +123,20 @@ func TestAPowerCutIsNeverTakenForDamage(t *testing.T) {
 	for _, cut := range cuts {
 		require.NoError(t, mustOpen(t, cut, ProfileState).Close())
 	}
+}
+
+func TestAManifestIsDurableBeforeItsMarkerExists(t *testing.T) {
+	fs, markers := vfs.NewCrashableMem(), 0
+	watched := errorfs.Wrap(fs, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if at := strings.Index(op.Path, ".MANIFEST-"); at >= 0 && op.Kind == errorfs.OpCreate {
+			markers++
+			_, err := fs.CrashClone(vfs.CrashCloneCfg{}).Stat(fs.PathJoin("data", op.Path[at+1:]))
+			return err
+		}
+		return nil
+	}))
+	for range 2 {
+		require.NoError(t, mustOpen(t, watched, ProfileState).Close())
+	}
+	require.Equal(t, 2, markers)
 }

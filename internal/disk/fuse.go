@@ -86,7 +86,22 @@ func (f *fusedFS) openForWriting(name string, open func() (vfs.File, error)) (vf
 }
 
 func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
+	if strings.HasPrefix(f.PathBase(name), "marker.") {
+		// Pebble syncs the directory once for a new manifest and the marker that names
+		// it, so a power cut could keep the marker alone. It then removes the old
+		// marker, which must not be the only one either.
+		f.change(f.syncDir)
+		defer f.change(f.syncDir)
+	}
 	return f.openForWriting(name, func() (vfs.File, error) { return f.FS.Create(name, c) })
+}
+
+func (f *fusedFS) syncDir() error {
+	dir, err := f.FS.OpenDir(f.dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
 }
 
 func (f *fusedFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.File, error) {

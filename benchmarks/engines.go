@@ -55,7 +55,7 @@ var loads = map[int]map[engine]load{
 	},
 	16: {
 		ours:    {4000, 100, 4 * second, 50 * ms, 1, 2 * second},
-		tuned:   {1000, 50, 6 * second, 700 * ms, 4, 4 * second},
+		tuned:   {4000, 50, 6 * second, 700 * ms, 4, 4 * second},
 		shipped: {2000, 10, 4 * second, 1500 * ms, 8, 3 * second},
 	},
 }

@@ -136,6 +136,9 @@ func TestAbandonedCommitCallsLeaveNothingBehind(t *testing.T) {
 		abandonCommits(t, node, bout, rpc.DefaultLimits().MaxPendingCommits*5/8)
 		other.Start()
 		waitPending(t, node, 0)
+		for i := range 20 { // a node holds on to its latest blocks
+			node.Commit(fmt.Sprint("small ", bout, i))
+		}
 		other.Stop()
 		heap[bout] = liveHeap(t, node)
 	}

@@ -1,7 +1,9 @@
 package replica
 
 import (
+	"log/slog"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -93,4 +95,23 @@ func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
 	}
 	require.Greater(t, answered, 1)
 	require.Len(t, slices.DeleteFunc(r.catchUp.batches, func(b *batch) bool { return b.reply == nil }), 1)
+}
+
+func TestCatchingUpIsNotAnnouncedAgainOnTheWordOfAPeerThatHasLeft(t *testing.T) {
+	const levels = 200
+	s := newScript()
+	for len(s.levels) < levels {
+		s.levels = append(s.levels, s.Grow())
+	}
+	var log strings.Builder
+	r := newRig(t, s)
+	r.Network, r.Logger = promptPeer{r, s}, slog.New(slog.NewTextHandler(&log, nil))
+	require.NoError(t, r.gets(honest, &wire.Status{Status: consensus.Status{Level: levels + 1, Round: 1}}))
+	r.handleInbox()
+	r.Disconnected(honest)
+	for range levels {
+		require.NoError(t, r.gets(liar))
+	}
+	require.EqualValues(t, levels, r.Store.Executed())
+	require.NotContains(t, log.String(), "catching up")
 }

@@ -57,7 +57,7 @@ func (r *Replica) applyChain() {
 			c.streak = 0 // we were at that level while it was being decided
 		}
 		c.span = max(1, min(wire.MaxChain, maxChainBytes/size))
-		if behind := b.peer.level - r.level(); behind > farBehind && c.streak > nearTip && !c.active {
+		if behind := b.peer.level - r.level(); behind > farBehind && c.streak > nearTip && !c.active && !b.peer.gone {
 			c.active = true
 			r.Logger.Info("catching up", "level", r.state.Level, "behind", behind)
 		}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/plot"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/simnet"
+)
+
+var paces = []string{chain.PaceFast, chain.PaceClock}
+
+// mode is how votes travel, and what signs them.
+type mode struct{ votes, keys string }
+
+var modes = []mode{
+	{chain.VotesBroadcast, sig.NameEd25519}, {chain.VotesBroadcast, sig.NameBLS},
+	{chain.VotesCollector, sig.NameEd25519}, {chain.VotesCollector, sig.NameBLS},
+}
+
+func (m mode) String() string { return m.votes + ", " + m.keys }
+
+func (m mode) collects() bool { return m.votes == chain.VotesCollector }
+
+func (m mode) config(bakers int) simnet.Config {
+	c := simnet.Defaults(bakers)
+	if c.Protocol.Votes, c.Protocol.Keys = m.votes, m.keys; m.collects() {
+		c.Topology = simnet.Overlay
+	}
+	return c
+}
+
+func (s scale) simulates(m mode, bakers int) bool { return m.collects() || bakers <= s.largestMesh }
+
+// runUntil fails if a claim does, so that no figure comes from a broken run.
+func runUntil(w *simnet.World, done func() bool) error {
+	const patience = 24 * time.Hour
+	switch {
+	case w.RunUntil(done, patience):
+		return nil
+	case w.Violation != nil:
+		return fmt.Errorf("%d nodes, seed %d: %w", len(w.Nodes), w.Config.Seed, w.Violation)
+	}
+	return fmt.Errorf("%d nodes, seed %d: the run did not end within %v", len(w.Nodes), w.Config.Seed, patience)
+}
+
+func runToLevel(w *simnet.World, level consensus.Level) error {
+	return runUntil(w, func() bool { return w.Reached(level) })
+}
+
+func median(samples []float64) float64 { return plot.Spread(slices.Clone(samples)).Value }
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func floats(numbers []int) (converted []float64) {
+	for _, n := range numbers {
+		converted = append(converted, float64(n))
+	}
+	return converted
+}
+
+// addColumn gives each of a chart's series its value at x.
+func addColumn(chart *plot.Lines, x float64, ys ...float64) {
+	for i, y := range ys {
+		chart.Series[i].Points = append(chart.Series[i].Points, plot.Point{X: x, Y: y})
+	}
+}
+
+// tabulate reports a chart whose series share their X values, with a table of it.
+func tabulate(name string, chart plot.Lines) report {
+	header, rows := []string{chart.X.Label}, [][]string{}
+	for _, p := range chart.Series[0].Points {
+		header = append(header, plot.Number(p.X))
+	}
+	for _, line := range chart.Series {
+		row := []string{line.Name}
+		for _, p := range line.Points {
+			row = append(row, plot.Number(p.Y))
+		}
+		rows = append(rows, row)
+	}
+	return report{plot.Table(header, rows), map[string]plot.Lines{name: chart}}
+}

@@ -175,7 +175,10 @@ func (w *World) recoveryBound() time.Duration {
 		head = top.Round
 	}
 	current := w.spanAt(w.Span(l.top+1, head, 1), l.since)
-	return max(l.worstSkew, pull+w.spanAt(current, l.since+pull).Length, current.Length+w.next(current).Length)
+	// A faulty peer can hand some nodes a block while its round still runs. The
+	// others decide it as that round ends, and must be in step then.
+	roundUnderWay := current.Start - l.since
+	return max(l.worstSkew, roundUnderWay, pull+w.spanAt(current, l.since+pull).Length, current.Length+w.next(current).Length)
 }
 
 // watchProgress looks, every so often, for a correct node that is stuck.

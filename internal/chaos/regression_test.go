@@ -54,3 +54,25 @@ func TestLostChainRequestsAreRepeatedWithinAPullInterval(t *testing.T) {
 		require.True(t, w.RunUntil(func() bool { return behind.Decided() >= top }, patience), "after %v: %v", outage, w.Violation)
 	}
 }
+
+func TestNodesGivenABlockEarlyAreJoinedAsItsRoundEnds(t *testing.T) {
+	config := simnet.Defaults(4)
+	config.Protocol.Pace = chain.PaceClock
+	config.Nodes = append(config.Nodes, simnet.NodeConfig{Faulty: true})
+	w := newWorld(t, config)
+	round := w.Span(1, 0, 7)
+	settles := round.PhaseStart(consensus.EndorsePhase) + time.Second
+	w.Intercept(func(p *simnet.Packet) {
+		p.Drop = p.Kind == simnet.Proposal && p.Round < round.Round && p.Level == 1 ||
+			p.Kind == simnet.ChainRequest && p.From.Index == 0
+	})
+	w.At(round.PhaseStart(consensus.PreendorsePhase), func() { behave(w, 4, "false_lead") })
+	w.At(settles, func() { w.Nodes[1].Disconnect(w.Nodes[2], 0) })
+	w.RunFor(round.End() - 1 - w.Now())
+	require.Nil(t, w.Violation)
+	require.Equal(t, consensus.Level(1), w.Top())
+	require.Zero(t, w.Nodes[0].Decided())
+	w.Finish(3)
+	require.Nil(t, w.Violation)
+	require.Equal(t, round.End()-settles, w.Stats.Recovery.Took)
+}

@@ -21,7 +21,8 @@ func recovery(s scale) (report, error) {
 		var inStep time.Duration
 		for seed := range s.trials {
 			outage := time.Duration(seconds) * time.Second
-			c, err := recoverFrom(outage+outage*time.Duration(seed)/time.Duration(2*s.trials), uint64(seed))
+			spread := min(outage, chain.DefaultProtocol().RoundKnee) // so that they end all over a round
+			c, err := recoverFrom(outage+spread*time.Duration(seed)/time.Duration(s.trials), uint64(seed))
 			if err != nil {
 				return report{}, err
 			}

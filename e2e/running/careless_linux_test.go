@@ -35,7 +35,7 @@ func (bursting) PrepareProposal(_ context.Context, req *abci.RequestPreparePropo
 }
 
 func subscribeToTxs(t *testing.T, node *cluster.Node) *websocket.Conn {
-	conn, _, err := websocket.Dial(t.Context(), "ws://"+node.RPC+"/websocket", nil)
+	conn, _, err := websocket.Dial(t.Context(), "ws://"+node.RPC+"/websocket", nil) //nolint:bodyclose // the library closes it
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.CloseNow() })
 	require.NoError(t, conn.Write(t.Context(), websocket.MessageText, []byte(`{"id":1,"method":"subscribe","params":["tm.event='Tx'"]}`)))

@@ -21,7 +21,7 @@ func cost(s scale) (report, error) {
 	newChart := func(title, unit string) plot.Lines {
 		return plot.Lines{Title: title, X: plot.Axis{Label: "Bakers, n", Log: true, Ticks: floats(s.sizes)}, Y: plot.Axis{Label: unit, Log: true}}
 	}
-	cpu, bytes := newChart("CPU time of a level at an ordinary baker", "Milliseconds"), newChart("Bytes that a baker sends in a level", "Bytes, mean")
+	cpu, bytes := newChart("CPU time of a level at an ordinary baker", "Milliseconds"), newChart("Bytes that a baker sends in a level", "Bytes")
 	for _, m := range modes {
 		cpuLine, bytesLine := plot.Line{Name: m.String()}, plot.Line{Name: m.String()}
 		for _, n := range s.sizes {

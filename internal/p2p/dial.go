@@ -66,6 +66,7 @@ func (h *Host) keepConnected(ctx context.Context, i int) {
 				backoff, warned = minBackoff, false
 			}
 		case warned || ctx.Err() != nil || errors.Is(err, errIncompatible):
+		case h.linkTo(id) != nil: // the peer's own dial crossed ours, and won
 		case errors.Is(err, errWrongNode) || backoff == maxBackoff:
 			warned = true
 			h.log.Warn("cannot reach a configured peer; still trying", "peer", to.Address, "err", err)

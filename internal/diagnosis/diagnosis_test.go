@@ -161,3 +161,14 @@ func TestTheLogSaysWhenAKnownFaultStopsTheChain(t *testing.T) {
 	}
 	require.Equal(t, 2, strings.Count(log.String(), "\n"))
 }
+
+func TestTheLogFollowsNewWordsButNotNewFigures(t *testing.T) {
+	var log bytes.Buffer
+	herald := Herald{Log: slog.New(slog.NewTextHandler(&log, nil))}
+	for _, sentence := range []string{"30s ahead", "1m2s ahead", "30s behind"} {
+		for range 2 * quietChecks {
+			herald.Check(t.Context(), Diagnosis{Cause: Clock, Sentence: sentence})
+		}
+	}
+	require.Regexp(t, `^.*30s ahead.*\n.*30s behind.*\n$`, log.String())
+}

@@ -3,13 +3,14 @@ package diagnosis
 import (
 	"context"
 	"log/slog"
+	"regexp"
 	"slices"
 )
 
 const (
 	// steadyChecks in a row must agree before a change is logged.
 	steadyChecks = 2
-	// quietChecks must pass between two lines that differ only in who is missing.
+	// quietChecks must pass between two lines that have the same cause.
 	quietChecks = 30
 )
 
@@ -29,7 +30,7 @@ func (h *Herald) Check(ctx context.Context, d Diagnosis) {
 	}
 	h.last, h.steady, h.quiet = d, h.steady+1, h.quiet+1
 	stopped := d.Stalled && !h.logged.Stalled
-	changed := d.Cause != h.logged.Cause || stopped || h.quiet >= quietChecks && !slices.Equal(d.Missing, h.logged.Missing)
+	changed := d.Cause != h.logged.Cause || stopped || h.quiet >= quietChecks && !sameGist(d, h.logged)
 	if !changed || h.steady < steadyChecks || d.Cause == Starting {
 		return
 	}
@@ -40,4 +41,11 @@ func (h *Herald) Check(ctx context.Context, d Diagnosis) {
 	}
 	h.logged, h.quiet = d, 0
 	h.Log.Log(ctx, level, d.Sentence, "cause", string(d.Cause))
+}
+
+// figures matches a sentence's counts and durations, which change all the time.
+var figures = regexp.MustCompile(`\d\S*`)
+
+func sameGist(a, b Diagnosis) bool {
+	return slices.Equal(a.Missing, b.Missing) && figures.ReplaceAllString(a.Sentence, "") == figures.ReplaceAllString(b.Sentence, "")
 }

@@ -76,3 +76,14 @@ func TestNodesGivenABlockEarlyAreJoinedAsItsRoundEnds(t *testing.T) {
 	require.Nil(t, w.Violation)
 	require.Equal(t, round.End()-settles, w.Stats.Recovery.Took)
 }
+
+// With no faulty member, one node holds a lower eQC than the parent of a value
+// that others have locked. It runs ahead on that head, learns of the pQC, and
+// then waits for longer than the paper's bound on recovery.
+func TestAHeadOfALaterRoundMakesCorrectNodesWait(t *testing.T) {
+	run, err := New(Options{Seed: 40468})
+	require.NoError(t, err)
+	run.Play(t.Context())
+	require.Nil(t, run.Violation)
+	require.Greater(t, run.Stats.Recovery.Took, run.Stats.Recovery.Bound, "the seed no longer draws this run")
+}

@@ -23,7 +23,10 @@ type liveness struct {
 	skew, worstSkew time.Duration
 	// changed is when a correct baker last came to the level after the top one,
 	// changed its head there, or stopped waiting for its clock.
-	changed   time.Duration
+	changed time.Duration
+	// caughtUp is when the schedule reaches the last correct node that a head of a
+	// later round has left ahead of it.
+	caughtUp  time.Duration
 	recovered bool
 }
 
@@ -89,6 +92,10 @@ func (w *World) followLiveness(n *Node, before, after *replica.Summary) {
 	if after.HeadRound != before.HeadRound && after.Level == before.Level && len(w.correct) < len(w.Nodes) {
 		l.recovered = true // a faulty member may have forced it, and then nothing is claimed
 	}
+	if after.HeadRound > before.HeadRound && after.Level == before.Level && w.Config.Protocol.Pace == chain.PaceClock {
+		waitsIn := w.Span(after.Level, after.HeadRound, after.Round)
+		l.caughtUp = max(l.caughtUp, waitsIn.PhaseStart(max(after.Phase, consensus.ProposePhase)))
+	}
 	if after.Level > w.Top() && after.Level == before.Level && after.Round > before.Round && after.Baker {
 		if first, f, ok := w.firstGoodRound(after.Level); ok && int(after.Round-first) >= f+2 {
 			w.violate(Rounds, "level %d is undecided in round %d, though rounds have been good from round %d on and f is %d",
@@ -147,8 +154,10 @@ func (w *World) checkRecovery() {
 	if !settled || l.skew > 0 || w.Config.Protocol.Pace != chain.PaceClock {
 		return
 	}
+	// Unlike the paper's, our nodes never go back a round, so one that is left
+	// ahead is in step only once the others reach it.
 	took, bound := w.now-since, w.recoveryBound()
-	if took > bound {
+	if took > bound && w.now > l.caughtUp {
 		w.violate(Recovery, "the correct nodes are not yet in step %v after the network settled, and the bound is %v", took, bound)
 	}
 	lead := &w.correct[0].Summary

@@ -87,3 +87,13 @@ func TestAHeadOfALaterRoundMakesCorrectNodesWait(t *testing.T) {
 	require.Nil(t, run.Violation)
 	require.Greater(t, run.Stats.Recovery.Took, run.Stats.Recovery.Bound, "the seed no longer draws this run")
 }
+
+// The last frames that the network loses are a proposal, sent at the very instant
+// that its round begins.
+func TestARoundThatLosesItsProposalDoesNotCount(t *testing.T) {
+	run, err := New(Options{Seed: 57885})
+	require.NoError(t, err)
+	run.Play(t.Context())
+	require.Nil(t, run.Violation)
+	require.EqualValues(t, 4, run.Level(2).Round, "the seed no longer draws this run")
+}

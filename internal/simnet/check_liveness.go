@@ -39,7 +39,7 @@ func (w *World) disturb(until time.Duration) {
 func (w *World) noteTransit(p *Packet, arrives time.Duration) {
 	w.liveness.transit = max(w.liveness.transit, arrives-w.now)
 	if p.Drop {
-		w.disturb(w.now)
+		w.disturb(w.now + 1) // a round that begins with a loss is not a good one
 	} else if p.Delay > 0 {
 		w.disturb(arrives + p.Delay)
 	}

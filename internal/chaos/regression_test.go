@@ -97,3 +97,13 @@ func TestARoundThatLosesItsProposalDoesNotCount(t *testing.T) {
 	require.Nil(t, run.Violation)
 	require.EqualValues(t, 4, run.Level(2).Round, "the seed no longer draws this run")
 }
+
+// An observer is the only link between two pairs of bakers. Its clock takes it to
+// round 7 and is then put right, and it relays nothing until they get there too.
+func TestBakersGoOnOnceTheyReachARelayThatRanAhead(t *testing.T) {
+	run, err := New(Options{Seed: 96118})
+	require.NoError(t, err)
+	run.Play(t.Context())
+	require.Nil(t, run.Violation)
+	require.GreaterOrEqual(t, int(run.Level(1).Round), 7, "the seed no longer draws this run")
+}

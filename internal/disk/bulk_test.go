@@ -165,7 +165,8 @@ func TestAFailedWriteOfABulkFileFailsItsCommit(t *testing.T) {
 
 func TestAValueThatLooksLikeAPlaceIsKeptAsItIs(t *testing.T) {
 	d, value := mustOpen(t, vfs.NewMem(), ProfileBlocks), place{size: 1}.encode()
-	require.NoError(t, put(d, "a", value, true))
+	// Under the race detector this file system spoils what it is given, as no real one does.
+	require.NoError(t, put(d, "a", slices.Clone(value), true))
 	require.Equal(t, map[string]string{"a": string(value)}, contents(t, d))
 	require.NoError(t, d.Close())
 }

@@ -4,6 +4,7 @@ package simnet
 // and the clocks have settled.
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
@@ -22,7 +23,7 @@ type liveness struct {
 	// skew is the paper's ρ, and worstSkew its Δ_err.
 	skew, worstSkew time.Duration
 	// changed is when a correct baker last came to the level after the top one,
-	// changed its head there, or stopped waiting for its clock.
+	// changed its head there, or, like a relay, stopped waiting for its clock.
 	changed time.Duration
 	// caughtUp is when the schedule reaches the last correct node that a head of a
 	// later round has left ahead of it.
@@ -89,6 +90,9 @@ func (w *World) followLiveness(n *Node, before, after *replica.Summary) {
 	if after.Baker && after.Level > w.Top() && (after.Level != before.Level || after.HeadRound != before.HeadRound || before.Ahead) {
 		l.changed = w.now
 	}
+	if before.Ahead && l.hops > 1 {
+		l.changed = w.now
+	}
 	if after.HeadRound != before.HeadRound && after.Level == before.Level && len(w.correct) < len(w.Nodes) {
 		l.recovered = true // a faulty member may have forced it, and then nothing is claimed
 	}
@@ -123,7 +127,8 @@ func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f 
 			head = s.HeadRound
 		}
 	}
-	if !ok {
+	// A node relays only the rounds that it keeps, so one that is ahead may cut others off.
+	if !ok || w.liveness.hops > 1 && slices.ContainsFunc(w.correct, func(n *Node) bool { return n.Summary.Ahead }) {
 		return 0, f, false
 	}
 	const longest = 1000 // rounds; a network this slow has none that are good

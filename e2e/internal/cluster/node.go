@@ -11,6 +11,7 @@ import (
 	rpc "github.com/cometbft/cometbft/rpc/client/http"
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
+	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 )
 
@@ -151,6 +152,16 @@ func (n *Node) WaitLevel(level int64) {
 func (n *Node) Commit(tx string) int64 {
 	n.t.Helper()
 	result, err := n.Client.BroadcastTxCommit(n.t.Context(), []byte(tx))
+	if err != nil && strings.Contains(err.Error(), "timed out waiting for tx") {
+		// The node's ten seconds are less than one lost round of some chains.
+		WaitFor(n.t, tx+" to be committed", func() bool {
+			var found *coretypes.ResultTx
+			if found, err = n.Client.Tx(n.t.Context(), cmttypes.Tx(tx).Hash(), false); err == nil {
+				result = &coretypes.ResultBroadcastTxCommit{TxResult: found.TxResult, Height: found.Height}
+			}
+			return err == nil
+		})
+	}
 	require.NoError(n.t, err)
 	require.Zero(n.t, result.CheckTx.Code, result.CheckTx.Log)
 	require.Zero(n.t, result.TxResult.Code, result.TxResult.Log)

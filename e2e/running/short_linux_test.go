@@ -6,12 +6,18 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 )
 
 func TestFloodedBakerDropsOffendersAndGoesOnInBoundedMemory(t *testing.T) {
 	f := newFlood(t, "--first-round", "5s") // so that a busy machine costs no round
 	start := f.nodes[0].Level()
-	f.run(len(f.offences()))
+	// One flood can be over within the round that its member fails to propose.
+	cluster.WaitFor(t, "two levels under the flood", func() bool {
+		f.run(len(f.offences()))
+		return f.nodes[0].Level() >= start+2
+	})
 	levels, round := f.outcome(start)
 	peak := memory(t, f.nodes[0], residentPeak)
 	t.Logf("%d MB sent, a peak of %d MB, %d levels", f.bytes.Load()/megabyte, peak/megabyte, levels)

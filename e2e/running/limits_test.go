@@ -49,7 +49,7 @@ func TestManualGivesTheLimitsThatPackagesExport(t *testing.T) {
 		"A transaction (":                   {settings.MaxTxBytes, p2p.MaxTx},
 		"Pending transactions":              {settings.MempoolTxs},
 		"Their size":                        {int(settings.MempoolBytes)},
-		"Committed transactions remembered": {mempool.DefaultConfig().CacheTxs},
+		"Committed transactions remembered": {mempool.DefaultConfig().CacheTxs, mempool.MaxCachedBlocks},
 		"A key of `kv`":                     {kv.MaxKeyBytes},
 		"Bakers of `kv`":                    {kv.MaxBakers},
 		"Request body":                      {clients.MaxBodyBytes},

@@ -12,6 +12,11 @@ type fingerprint [16]byte
 
 func (f *fingerprint) shortID() uint64 { return binary.BigEndian.Uint64(f[:]) }
 
+// MaxCachedBlocks counts blocks with transactions. It lets a lightly loaded node
+// reach its final size in its first hours, and still remember as many
+// transactions as CometBFT does.
+const MaxCachedBlocks = 10_000
+
 // cache remembers the transactions committed last, and forgets the oldest.
 type cache struct {
 	capacity int
@@ -46,6 +51,9 @@ func (c *cache) add(level consensus.Level, hashes []consensus.Hash) {
 		if c.prints.len() > c.capacity {
 			c.evict()
 		}
+	}
+	for c.levels.len() > MaxCachedBlocks {
+		c.evict()
 	}
 }
 

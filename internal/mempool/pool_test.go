@@ -167,6 +167,18 @@ func TestRememberGoesBackUntilTheCacheIsFull(t *testing.T) {
 	require.EqualValues(t, top-maxRememberedLevels, p.committed.floor)
 }
 
+func TestTheCacheForgetsOldBlocksButCountsNoEmptyOnes(t *testing.T) {
+	p := lonePool(DefaultConfig(), acceptAll)
+	txs := numbered(0, MaxCachedBlocks+1, 8)
+	for i, tx := range txs {
+		require.NoError(t, p.Commit(ctx, consensus.Level(2*i+1), hashesOf(tx), func() error { return nil }))
+		require.NoError(t, p.Commit(ctx, consensus.Level(2*i+2), nil, func() error { return nil }))
+	}
+	require.EqualValues(t, 1, p.committed.floor)
+	submit(p, txs...)
+	require.Equal(t, txs[:1], p.Pending(-1))
+}
+
 func TestASlowCheckHoldsUpNoReader(t *testing.T) {
 	entered, release := make(chan struct{}), make(chan struct{})
 	p := lonePool(DefaultConfig(), checkFunc(func(r *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {

@@ -3,20 +3,25 @@ package consensus
 // Peer is the host's name for the node that a message came from.
 type Peer uint64
 
-// Self is the process itself.
+// Self is the sender of the host's own answers, and is no other node's name.
 const Self Peer = 0
 
-// Message is anything that a process can be handed. Each single-shot algorithm
-// has messages of its own, beside [Status] and [QC].
+// Message is anything that a process can be handed. Every process takes a
+// [Status] and a *[QC]. [Tenderbake] also takes a *[Proposal] and a *[Vote], and
+// from its host an [Offer], a [Verdict] and a [Fetched].
 type Message interface {
+	// At returns the level and round that the message is about.
 	At() (Level, Round)
 }
 
 // Status is a pull request: it tells a peer what the process has, so that the
 // peer can answer with what is missing.
 type Status struct {
-	Level           Level
-	Round           Round
+	// Level and Round are those that the sender is deciding.
+	Level Level
+	Round Round
+	// HeadRound is the round of its head's eQC, and EndorsableRound that of its
+	// highest pQC. Each is 0 if there is none.
 	HeadRound       Round
 	EndorsableRound Round
 }
@@ -36,6 +41,7 @@ func (o Offer) At() (Level, Round) { return o.Value.Level(), o.Round }
 
 // Verdict answers a [Validate].
 type Verdict struct {
+	// Proposal must be the pointer that was asked about, and not a copy.
 	Proposal *Proposal
 	Accepted bool
 }
@@ -43,26 +49,35 @@ type Verdict struct {
 // At returns the level and round of the proposal.
 func (v Verdict) At() (Level, Round) { return v.Proposal.At() }
 
-// Action is work for the host: one of the types below.
+// Fetched hands in a value that was [Missing].
+type Fetched struct{ Value Value }
+
+// At returns the level of the value, which belongs to no round.
+func (f Fetched) At() (Level, Round) { return f.Value.Level(), 0 }
+
+// Action is work for the host: [Sign], [Save], [Broadcast], [Send], [PullChain],
+// [Validate] or [Decide]. The others are news that it may ignore: [Certified],
+// [Refused] and [Equivocated].
 type Action interface{ action() }
 
 // Sign asks for the Signature of a *Proposal or a *Vote to be filled in, and for
-// the message to be handed back as coming from [Self]. If the host cannot sign,
-// it hands back nothing.
+// the message to be handed back as coming from [Self], before the host carries
+// out the next action. If the host cannot sign, it hands back nothing.
 type Sign struct{ Message Message }
 
-// Save asks for a record to replace the one on disk.
+// Save asks for a record to replace the one on disk. After a restart, the host
+// gives the last one to [NewTenderbake].
 type Save struct{ Signed Signed }
 
-// Broadcast sends a message to everyone.
+// Broadcast asks for a message to be sent to every node.
 type Broadcast struct {
 	Message Message
-	// Early marks the first copy of a message that has time to spare, and so may
-	// try a cheaper way first.
+	// Early marks a message that leaves with time to spare, in the fast pace. The
+	// host may try a cheaper way than sending it to all, such as a collector.
 	Early bool
 }
 
-// Send sends a message to one peer.
+// Send asks for a message to be sent to one peer.
 type Send struct {
 	To      Peer
 	Message Message
@@ -71,11 +86,13 @@ type Send struct {
 // PullChain asks for the blocks of a peer that claims to be at a later level.
 // Once it has verified and executed some, the host calls [Process.NewChain].
 type PullChain struct {
-	From  Peer
+	From Peer
+	// Level is the one that the peer says it is deciding, which proves nothing.
 	Level Level
 }
 
-// Validate asks for the application's [Verdict] on a proposal.
+// Validate asks for the application's [Verdict] on a proposal. The baker does
+// not preendorse it until then.
 type Validate struct{ Proposal *Proposal }
 
 // Decide ends a level. The host stores and executes the block, and then calls
@@ -85,10 +102,11 @@ type Decide struct{ Block Block }
 // Certified reports that votes have just made a quorum.
 type Certified struct{ QC *QC }
 
-// Refused reports a valid proposal that the lock forbids.
+// Refused reports a valid proposal that the baker's lock forbids it to preendorse.
 type Refused struct{ Proposal *Proposal }
 
-// Equivocated reports two votes of one member for one level, round and kind.
+// Equivocated reports that a member has voted for two values, with votes of one
+// level, round and kind. Only the first counts.
 type Equivocated struct{ First, Second *Vote }
 
 func (Sign) action()        {}

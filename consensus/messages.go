@@ -12,13 +12,8 @@ type Missing struct {
 	QC   *QC
 }
 
-// Fetched is a value that was [Missing].
-type Fetched struct{ Value Value }
-
-// At returns the level of the value, which belongs to no round.
-func (f Fetched) At() (Level, Round) { return f.Value.Level(), 0 }
-
-// HandleConsensusMessage implements [SingleShot].
+// HandleConsensusMessage implements [SingleShot]. It ignores a proposal or a vote
+// for which [Tenderbake.Keeps] is false.
 func (t *Tenderbake) HandleConsensusMessage(from Peer, message Message) {
 	switch m := message.(type) {
 	case *Proposal, *Vote:
@@ -42,7 +37,7 @@ func (t *Tenderbake) HandleConsensusMessage(from Peer, message Message) {
 	}
 }
 
-// FilterMessages implements [SingleShot].
+// FilterMessages implements [SingleShot]. It drops the messages of past rounds.
 func (t *Tenderbake) FilterMessages() { t.openSlots(t.p.Round()) }
 
 // openSlots drops every message but those of a round of this level, the round
@@ -71,8 +66,9 @@ func (t *Tenderbake) slot(level Level, round Round) *slot {
 	return nil
 }
 
-// Keeps reports whether messages of a level and round have a place. The host
-// need not verify any others.
+// Keeps reports whether proposals and votes of a level and round are kept: those
+// of this round, the next, and the first of the next level. The host need not
+// verify any others.
 func (t *Tenderbake) Keeps(level Level, round Round) bool { return t.slot(level, round) != nil }
 
 // Proposal returns the proposal kept for a level and round, or nil.
@@ -83,7 +79,8 @@ func (t *Tenderbake) Proposal(level Level, round Round) *Proposal {
 	return nil
 }
 
-// Buffered counts the messages kept. It is at most 6n + 3.
+// Buffered counts the proposals and votes kept: at most 6n + 3, with committees
+// of up to n members.
 func (t *Tenderbake) Buffered() (count int) {
 	for _, s := range t.slots() {
 		count += s.size()
@@ -120,7 +117,7 @@ func (t *Tenderbake) store(from Peer, message Message) {
 func (t *Tenderbake) learnFrom(s *slot) {
 	if proposal := s.proposal; proposal != nil {
 		t.gain(proposal.Value)
-		t.p.SawHead(proposal.Value.Parent())
+		t.p.sawHead(proposal.Value.Parent())
 		t.learn(s.proposalFrom, proposal.Value.Parent())
 		t.learn(s.proposalFrom, proposal.PQC)
 	}
@@ -134,9 +131,11 @@ func (t *Tenderbake) Needs(qc *QC) bool {
 	if s := t.slot(qc.At()); s == t.nextLevel {
 		return s.tally(qc.Kind).qc == nil
 	}
-	return t.improves(qc) || t.p.IsLowerHead(qc)
+	return t.improves(qc) || t.p.isLowerHead(qc)
 }
 
+// improves reports whether a certificate is an eQC of a lower round, or a pQC of
+// a higher one, than the process holds for its level.
 func (t *Tenderbake) improves(qc *QC) bool {
 	switch {
 	case qc == nil || qc.Level != t.p.Level():
@@ -174,6 +173,7 @@ func (t *Tenderbake) gain(value Value) {
 	}
 }
 
+// adopt takes in a certificate that improves on what is held, with its value.
 func (t *Tenderbake) adopt(certified Block) {
 	if certified.QC.Kind == Endorse {
 		t.decision = certified
@@ -208,7 +208,8 @@ func (t *Tenderbake) Value(hash Hash) Value {
 // not change or keep the slice.
 func (t *Tenderbake) Missing() []Missing { return t.missing }
 
-// Forget drops what was kept for a peer that has left.
+// Forget drops the certificate that is [Missing] from a peer. The host calls it
+// when that peer has left.
 func (t *Tenderbake) Forget(peer Peer) {
 	t.missing = slices.DeleteFunc(t.missing, func(m Missing) bool { return m.From == peer })
 }

@@ -4,18 +4,37 @@ package consensus
 
 import "time"
 
-// Config holds the parts that a process is made of.
+// Config holds the parts that a process is made of. All are required.
 type Config struct {
 	Synchronizer Synchronizer
-	Algorithm    SingleShot
+	// Algorithm must serve no other process.
+	Algorithm SingleShot
 	// CommitteeAtLevel returns the committee of the current level or the next,
 	// and the index in it of the process, or -1 for an observer.
 	CommitteeAtLevel func(Level) (committee Committee, self int)
-	// PullInterval is the paper's I.
+	// PullInterval is the paper's I: how often the process broadcasts its
+	// [Status]. It must be above 0.
 	PullInterval time.Duration
 }
 
+// Head is what a process must know of the last block of its chain.
+type Head struct {
+	// Level is one below the first while the chain is empty.
+	Level Level
+	// Hash is that of the head's value.
+	Hash Hash
+	// Time is the time of the head's value, and Start is when its level
+	// began: [Synchronizer.LevelStart] of the head before, with the eQC that this
+	// value holds for it. Both are the genesis time while the chain is empty.
+	Time, Start Time
+	// QC is an eQC for the head's value. It is nil while the chain is empty.
+	QC *QC
+}
+
 // Process decides one level after another. It is not safe for concurrent use.
+//
+// Its host calls Tick, NewMessage, NewChain, Actions and Deadline. Only its
+// [SingleShot] algorithm calls Emit. The other methods change nothing.
 type Process struct {
 	config Config
 	now    Time
@@ -36,7 +55,8 @@ type Process struct {
 	actions  []Action
 }
 
-// RunDRC starts a process on the head of its chain.
+// RunDRC starts a process of dynamic repeated consensus on the head of its chain.
+// It returns at once, and there may be [Process.Actions] already.
 func RunDRC(config Config, now Time, head Head) *Process {
 	p := &Process{config: config, now: now, nextPull: now.Add(config.PullInterval)}
 	p.updateState(head)
@@ -56,7 +76,7 @@ func (p *Process) Tick(now Time) {
 	p.handleEvents()
 }
 
-// NewMessage hands the process a message whose signatures have been verified.
+// NewMessage hands the process a message that the host has verified.
 func (p *Process) NewMessage(now Time, from Peer, message Message) {
 	p.now = now
 	p.runConsensusInstance()
@@ -64,7 +84,7 @@ func (p *Process) NewMessage(now Time, from Peer, message Message) {
 	case Status:
 		p.answerPull(from, m)
 	case *QC:
-		p.SawHead(m)
+		p.sawHead(m)
 		p.config.Algorithm.HandleConsensusMessage(from, m)
 	default:
 		p.config.Algorithm.HandleConsensusMessage(from, m)
@@ -73,7 +93,7 @@ func (p *Process) NewMessage(now Time, from Peer, message Message) {
 }
 
 // NewChain moves the process to the level after head, which it has either
-// decided or pulled.
+// decided or pulled. A head that is no higher than its own is ignored.
 func (p *Process) NewChain(now Time, head Head) {
 	if head.Level <= p.head.Level {
 		return
@@ -106,19 +126,6 @@ func (p *Process) Status() Status {
 	}
 }
 
-// SawHead notes a certificate that may be an eQC for the head's value.
-func (p *Process) SawHead(qc *QC) {
-	if p.IsLowerHead(qc) {
-		p.lowest = qc
-	}
-}
-
-// IsLowerHead reports whether SawHead would keep a certificate.
-func (p *Process) IsLowerHead(qc *QC) bool {
-	return qc != nil && !p.Responsive() && qc.Kind == Endorse && qc.Level == p.head.Level &&
-		qc.Value == p.head.Hash && qc.Round < RoundOf(p.lowest)
-}
-
 func (p *Process) updateState(head Head) {
 	p.head, p.lowest, p.decided = head, head.QC, false
 	p.committee, p.self = p.config.CommitteeAtLevel(p.Level())
@@ -146,6 +153,19 @@ func (p *Process) handleEvents() {
 	}
 }
 
+// sawHead keeps the lowest eQC for the head's value, for betterHead to choose from.
+func (p *Process) sawHead(qc *QC) {
+	if p.isLowerHead(qc) {
+		p.lowest = qc
+	}
+}
+
+// isLowerHead reports whether sawHead would keep a certificate.
+func (p *Process) isLowerHead(qc *QC) bool {
+	return qc != nil && !p.Responsive() && qc.Kind == Endorse && qc.Level == p.head.Level &&
+		qc.Value == p.head.Hash && qc.Round < RoundOf(p.lowest)
+}
+
 // onTimeoutPull runs for ever, at observers too: a member that decided and then
 // left the committee may hold the only eQC.
 func (p *Process) onTimeoutPull() { p.Emit(Broadcast{Message: p.Status()}) }
@@ -156,7 +176,7 @@ func (p *Process) answerPull(from Peer, peer Status) {
 	switch lead := peer.Level - p.Level(); {
 	case lead > 1:
 		p.Emit(PullChain{from, peer.Level})
-	case lead == 1 || lead < -1:
+	case lead == 1 || lead < -1: // so that the peer sends its eQC, or pulls our chain
 		p.Emit(Send{from, p.Status()})
 	case lead == -1 && p.lowest != nil:
 		send(p.lowest)

@@ -5,6 +5,22 @@ package consensus
 
 import "cmp"
 
+// Signed is what a baker must find on its disk after a crash: the messages of
+// the last round in which it signed any, and its lock.
+type Signed struct {
+	Level Level
+	Round Round
+	// Each of these is nil unless the baker signed it in that round. A record
+	// with none keeps it from signing anything up to the end of the round.
+	Proposal       *Proposal
+	Preendorsement *Vote
+	Endorsement    *Vote
+	// Lock is the pQC on which the baker last endorsed at this level, and
+	// LockedValue is its value.
+	Lock        *QC
+	LockedValue Value
+}
+
 // position orders all that a baker ever signs.
 type position struct {
 	level Level
@@ -16,8 +32,7 @@ func (a position) before(b position) bool {
 	return cmp.Or(cmp.Compare(a.level, b.level), cmp.Compare(a.round, b.round), cmp.Compare(a.kind, b.kind)) < 0
 }
 
-// last returns the position of the record's last message. A record with none
-// closes its whole round.
+// last returns the position of the record's last message, or the end of its round.
 func (s *Signed) last() position {
 	kind := Endorse
 	switch {

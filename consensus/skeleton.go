@@ -3,27 +3,37 @@ package consensus
 // This file is the paper's section 5: rounds and phases for any single-shot
 // algorithm, for bakers and observers alike.
 
+// Phase counts the phases of a round, from 1.
+type Phase int
+
+// Opening comes before the first phase: the process is at the round, but the
+// round has not begun.
+const Opening Phase = 0
+
 // SingleShot is an algorithm that decides one level, in rounds of equal phases.
-// An observer runs all of it but EnterPhase, Act and Conclude.
+// Its [Process] calls these methods, and it answers through [Process.Emit].
+// An observer runs all of them but EnterPhase, Act and Conclude.
 type SingleShot interface {
-	// Phases is the paper's m.
+	// Phases returns the number of phases in a round, the paper's m.
 	Phases() Phase
 	// InitConsensusInstance begins p's level. It returns the earliest round
 	// that p may be in, which is above 1 only after a restart.
 	InitConsensusInstance(p *Process) Round
 	// HandleConsensusMessage takes in a message of any level or round.
 	HandleConsensusMessage(from Peer, message Message)
-	// FilterMessages is called on moving to a later round.
+	// FilterMessages drops what is of no more use, on moving to a later round.
 	FilterMessages()
 	// EnterPhase is called as a phase begins, or is jumped into.
 	EnterPhase()
-	// Act is called after every event, once the round is open.
+	// Act is called after every event, once the round has begun or, with a
+	// responsive synchronizer, once the level before is decided.
 	Act()
 	// GetDecision returns the decided block, if there is one.
 	GetDecision() (Block, bool)
-	// Conclude is called just before the process decides.
+	// Conclude is a last chance to act, just before the process decides a block.
 	Conclude(Block)
-	// BetterHead picks the eQC of the head, given the lowest one seen.
+	// BetterHead picks the eQC of the head, given the one of the lowest round
+	// seen. With a responsive synchronizer it is never called.
 	BetterHead(lowest *QC) *QC
 	// Endorsable returns the highest certificate of the level that falls short
 	// of a decision, or nil. Pulls spread it.
@@ -42,27 +52,26 @@ func (p *Process) Phase() Phase { return p.phase }
 // Head returns the head of the chain.
 func (p *Process) Head() Head { return p.head }
 
-// Now returns the time of the event in hand.
+// Now returns the time that came with the last event.
 func (p *Process) Now() Time { return p.now }
 
-// Committee returns the committee of the level, and the process's index in it.
+// Committee returns the committee of the level, and the process's index in it,
+// or -1 for an observer.
 func (p *Process) Committee() (committee Committee, self int) { return p.committee, p.self }
 
 // IsBaker reports whether the process is in the committee of its level.
 func (p *Process) IsBaker() bool { return p.self >= 0 }
 
-// Responsive reports the synchronizer's pace.
+// Responsive reports whether the process acts as soon as a rule holds. See
+// [Synchronizer].
 func (p *Process) Responsive() bool { return p.config.Synchronizer.Responsive() }
 
-// Emit adds an action for the host.
+// Emit adds an action for the host to [Process.Actions].
 func (p *Process) Emit(action Action) { p.actions = append(p.actions, action) }
-
-// WakeAt, called from Act, asks for Act to be called again at time t.
-func (p *Process) WakeAt(t Time) { p.alarm = min(p.alarm, t) }
 
 // PhaseStart returns when a phase of the current round begins.
 func (p *Process) PhaseStart(phase Phase) Time {
-	return p.durations().PhaseStart(p.levelStart, p.round, phase, p.config.Algorithm.Phases())
+	return p.durations().phaseStart(p.levelStart, p.round, phase, p.config.Algorithm.Phases())
 }
 
 // Ahead reports whether the process is waiting in a phase that, by its clock
@@ -73,6 +82,9 @@ func (p *Process) Ahead() bool {
 	}
 	return p.now < p.PhaseStart(p.phase)
 }
+
+// wakeAt, called from Act, asks for Act to be called again at time t.
+func (p *Process) wakeAt(t Time) { p.alarm = min(p.alarm, t) }
 
 func (p *Process) durations() Durations { return p.config.Synchronizer.Durations() }
 
@@ -86,10 +98,13 @@ func (p *Process) reschedule() {
 	p.phaseEnd = p.PhaseStart(p.phase + 1)
 }
 
+// stopEventHandler reports whether the current phase is over.
+func (p *Process) stopEventHandler() bool { return p.now >= p.phaseEnd }
+
 // runConsensusInstance moves a process that is behind to the current phase.
 // One that is ahead stays where it is: going back could cost safety.
 func (p *Process) runConsensusInstance() {
-	if p.decided || p.now < p.phaseEnd {
+	if p.decided || !p.stopEventHandler() {
 		return
 	}
 	round, phase := p.synchronize()
@@ -109,16 +124,11 @@ func (p *Process) runConsensusInstance() {
 	}
 }
 
-// synchronize returns the round and phase that the clock is in.
-func (p *Process) synchronize() (Round, Phase) {
-	round := p.durations().RoundAt(p.levelStart, p.now)
-	return round, p.getNextPhase(round)
-}
-
+// getNextPhase returns the phase of a round that the clock is in.
 func (p *Process) getNextPhase(round Round) Phase {
 	m := p.config.Algorithm.Phases()
 	phase := m
-	for phase > Opening && p.now < p.durations().PhaseStart(p.levelStart, round, phase, m) {
+	for phase > Opening && p.now < p.durations().phaseStart(p.levelStart, round, phase, m) {
 		phase--
 	}
 	return phase

@@ -65,7 +65,7 @@ func TestClosedFormMatchesTheRecurrence(t *testing.T) {
 			require.Equal(t, length, d.Of(round))
 			require.Equal(t, round, d.RoundAt(5, start))
 			require.Equal(t, round, d.RoundAt(5, start+Time(length)-1))
-			require.Equal(t, start+Time(length), d.PhaseStart(5, round, 4, 3))
+			require.Equal(t, start+Time(length), PhaseStart(d, 5, round, 4, 3))
 			if start += Time(length); length < knee {
 				length = min(length*3/2, knee)
 			} else {

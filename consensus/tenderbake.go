@@ -9,7 +9,8 @@ const (
 	EndorsePhase
 )
 
-// Tenderbake is the paper's single-shot algorithm.
+// Tenderbake is the paper's single-shot algorithm. Its methods are for use once
+// [RunDRC] has been given it, and from the same goroutine as its [Process].
 type Tenderbake struct {
 	p *Process
 
@@ -36,10 +37,11 @@ func NewTenderbake(signed *Signed) *Tenderbake {
 	return t
 }
 
-// Phases implements [SingleShot].
+// Phases implements [SingleShot]. There are three.
 func (*Tenderbake) Phases() Phase { return EndorsePhase }
 
-// InitConsensusInstance implements [SingleShot].
+// InitConsensusInstance implements [SingleShot]. It takes up the record from
+// [NewTenderbake], if that is of p's level.
 func (t *Tenderbake) InitConsensusInstance(p *Process) Round {
 	t.p, t.signed = p, Signed{Level: p.Level()}
 	t.endorsable, t.decision, t.missing = Block{}, Block{}, nil
@@ -79,7 +81,7 @@ func (t *Tenderbake) EnterPhase() {
 	}
 }
 
-// Act implements [SingleShot].
+// Act implements [SingleShot]. It signs whatever the rules allow by now.
 func (t *Tenderbake) Act() {
 	// Once ENDORSE has begun nobody locks. Otherwise a faulty member could hand
 	// out one late lock in every round, each unknown to the next proposer.
@@ -99,10 +101,12 @@ func (t *Tenderbake) Conclude(decided Block) {
 	t.vote(decided.QC.Ballot)
 }
 
-// GetDecision implements [SingleShot].
+// GetDecision implements [SingleShot]. There is a decision once the process holds
+// an eQC and its value.
 func (t *Tenderbake) GetDecision() (Block, bool) { return t.decision, t.decision.QC != nil }
 
-// Endorsable implements [SingleShot].
+// Endorsable implements [SingleShot]. It returns the highest pQC whose value the
+// process holds, or nil.
 func (t *Tenderbake) Endorsable() *QC { return t.endorsable.QC }
 
 // BetterHead implements [SingleShot]. An endorsable value may be locked
@@ -116,15 +120,20 @@ func (t *Tenderbake) BetterHead(lowest *QC) *QC {
 
 // Request describes the new value that a proposer needs.
 type Request struct {
-	Round  Round
-	Time   Time
+	// Round is for the [Offer].
+	Round Round
+	// Time is the one to give the value.
+	Time Time
+	// Parent is the eQC for the value to hold. The host may add votes to it.
 	Parent *QC
 	// Due is false while the round has yet to begin. The host may then wait,
 	// for transactions or for anything else.
 	Due bool
 }
 
-// NewValue reports whether the process is waiting for an [Offer].
+// NewValue reports whether it is the process's turn to propose and it has no
+// endorsable value. The host then makes one to the request, and hands it in as an
+// [Offer].
 func (t *Tenderbake) NewValue() (Request, bool) {
 	p := t.p
 	if !t.mayPropose() || t.endorsable.QC != nil {
@@ -162,7 +171,7 @@ func (t *Tenderbake) repropose() {
 // preendorse votes for the round's proposal if every condition holds by now.
 func (t *Tenderbake) preendorse() bool {
 	p, s := t.p, t.current
-	if s.proposal == nil || !t.maySign(p.Round(), Preendorse) || !t.isValidProposal(s.proposal) {
+	if s.proposal == nil || !t.maySign(p.Round(), Preendorse) || !t.isValidMessage(s.proposal) {
 		return false
 	}
 	if !t.lockAllows(s.proposal) {
@@ -175,7 +184,7 @@ func (t *Tenderbake) preendorse() bool {
 	// A new value from the future would put off the next level. It is held
 	// rather than dropped, as the clock at fault may be ours.
 	if from := s.proposal.Value.Time() - Time(p.durations().Of(1)/3); s.proposal.PQC == nil && p.Now() < from {
-		p.WakeAt(from)
+		p.wakeAt(from)
 		return false
 	}
 	if !s.submitted {
@@ -186,16 +195,16 @@ func (t *Tenderbake) preendorse() bool {
 		t.vote(Ballot{Preendorse, p.Level(), p.Round(), s.proposal.Value.Hash()})
 }
 
-// lockAllows is the voting rule. As printed, it lacks the first case, and an
-// unlocked baker refuses every new value.
+// lockAllows is the voting rule. The paper's lacks the first case, so that an
+// unlocked baker would refuse every new value.
 func (t *Tenderbake) lockAllows(proposal *Proposal) bool {
 	lock := t.signed.Lock
 	return lock == nil || lock.Value == proposal.Value.Hash() || lock.Round < RoundOf(proposal.PQC)
 }
 
-// isValidProposal is the part of the paper's isValidMessage that depends on the
-// head and the clock.
-func (t *Tenderbake) isValidProposal(proposal *Proposal) bool {
+// isValidMessage checks what the host cannot: a proposal's fit with the head and
+// the schedule. Votes have no such part.
+func (t *Tenderbake) isValidMessage(proposal *Proposal) bool {
 	p, v := t.p, proposal.Value
 	if !t.extendsHead(v.Parent()) {
 		return false

@@ -1,10 +1,10 @@
 package consensus
 
+// This file is the paper's section 6.2: messages and blocks.
+
 import (
 	"fmt"
-	"iter"
 	"math"
-	"math/bits"
 	"time"
 )
 
@@ -34,12 +34,16 @@ func (t Time) UTC() time.Time { return time.Unix(0, int64(t)).UTC() }
 // Hash identifies a value.
 type Hash [32]byte
 
+// String returns the hash in upper-case hexadecimal.
 func (h Hash) String() string { return fmt.Sprintf("%X", h[:]) }
 
-// Value is what a level decides: the paper's (u, h).
+// Value is what a level decides: the paper's (u, h). It must never change.
 type Value interface {
+	// Hash is what votes name the value by.
 	Hash() Hash
+	// Level is the one that the value is proposed for.
 	Level() Level
+	// Time is the one that its author gave it. See [Request].
 	Time() Time
 	// Parent is the eQC of the block that the value extends. It is nil at the
 	// first level.
@@ -62,6 +66,7 @@ const (
 	Endorse
 )
 
+// String returns "proposal", "preendorsement" or "endorsement".
 func (k Kind) String() string {
 	switch k {
 	case Propose:
@@ -88,7 +93,8 @@ func (b Ballot) At() (Level, Round) { return b.Level, b.Round }
 // Vote is a preendorsement or an endorsement.
 type Vote struct {
 	Ballot
-	Voter     int // an index into the committee of the level
+	// Voter is an index into the committee of the level.
+	Voter     int
 	Signature []byte
 }
 
@@ -96,6 +102,7 @@ type Vote struct {
 // endorsements.
 type QC struct {
 	Ballot
+	// Voters are members of the committee of the level.
 	Voters Bitset
 	// Signature stands for the signatures of all the voters, in whatever form
 	// the committee's Certify gave it.
@@ -122,60 +129,16 @@ type Proposal struct {
 // At returns the level and round of the proposal.
 func (p *Proposal) At() (Level, Round) { return p.Value.Level(), p.Round }
 
-// Signed is what a baker must find on its disk after a crash: the messages of
-// the last round in which it signed any, and its lock.
-type Signed struct {
-	Level          Level
-	Round          Round
-	Proposal       *Proposal
-	Preendorsement *Vote
-	Endorsement    *Vote
-	// Lock is the pQC on which the baker last endorsed at this level, and
-	// LockedValue is its value.
-	Lock        *QC
-	LockedValue Value
-}
-
 // Committee is the set of bakers of one level, known by their indexes.
 type Committee interface {
+	// Size is the number of members, whose indexes count from 0.
 	Size() int
+	// Power is the weight of a member's vote.
 	Power(member int) int64
 	// Quorum is the least power that is more than two thirds of the whole.
 	Quorum() int64
+	// Proposer is the member who proposes in a round.
 	Proposer(Round) int
 	// Certify joins verified votes for one ballot, in member order.
 	Certify([]*Vote) *QC
-}
-
-// Bitset is a set of members: member i is bit i%8 of byte i/8.
-type Bitset []byte
-
-// NewBitset returns an empty set for a committee of n members.
-func NewBitset(n int) Bitset { return make(Bitset, (n+7)/8) }
-
-// Add puts a member in the set.
-func (s Bitset) Add(member int) { s[member/8] |= 1 << (member % 8) }
-
-// Has reports whether a member is in the set.
-func (s Bitset) Has(member int) bool { return member/8 < len(s) && s[member/8]&(1<<(member%8)) != 0 }
-
-// Count returns the number of members in the set.
-func (s Bitset) Count() (n int) {
-	for _, b := range s {
-		n += bits.OnesCount8(b)
-	}
-	return n
-}
-
-// All yields the members in ascending order.
-func (s Bitset) All() iter.Seq[int] {
-	return func(yield func(int) bool) {
-		for i, b := range s {
-			for ; b != 0; b &= b - 1 {
-				if !yield(8*i + bits.TrailingZeros8(b)) {
-					return
-				}
-			}
-		}
-	}
 }

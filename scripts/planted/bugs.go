@@ -27,7 +27,7 @@ var bugs = []bug{
 	}},
 	{"lock-not-saved", []edit{{signing, "r.Store.SaveSigned(r.record)", "r.record.Lock, r.record.LockedValue = nil, nil"}}},
 	{"sending-before-saving", []edit{{signing, "dirty := r.Store.Dirty()", "r.sendOutbox()"}}},
-	{"going-back-a-round", []edit{{"consensus/skeleton.go", "if p.decided || p.now < p.phaseEnd {", "if p.Ahead() { p.phaseEnd = p.now }"}}},
+	{"going-back-a-round", []edit{{"consensus/skeleton.go", "if p.decided || !p.stopEventHandler() {", "if p.Ahead() { p.phaseEnd = p.now }"}}},
 	{"no-lock-cutoff", []edit{{rules, "if t.p.Phase() >= EndorsePhase {", "if t.p.Phase() >= EndorsePhase { t.endorse() }"}}},
 	{"vote-rule-as-printed", []edit{{rules, voteRule,
 		"return lock != nil && lock.Value == proposal.Value.Hash() || RoundOf(lock) < RoundOf(proposal.PQC)"}}},

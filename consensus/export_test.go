@@ -1,0 +1,3 @@
+package consensus
+
+var PhaseStart = Durations.phaseStart

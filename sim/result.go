@@ -10,20 +10,25 @@ import (
 
 // Result sums up one run, or several.
 type Result struct {
+	// Seeds counts the runs.
 	Seeds int `json:"seeds"`
-	// TraceHash covers every frame and decision, with its time.
+	// TraceHash covers every message and decision, with its time, so it tells
+	// whether two runs are the same.
 	TraceHash uint64 `json:"trace_hash,string"`
-	// Violations counts the runs in which a claim failed, and Failures lists them.
+	// Violations counts the runs in which a claim failed, and Failures holds the
+	// first failure of each.
 	Violations int       `json:"violations"`
 	Failures   []Failure `json:"failures,omitempty"`
 	// CutShort counts the runs that ended at a committee with a faulty third, of
-	// which nothing is claimed. A draw of few seats can give one.
+	// which nothing is claimed. A draw of few seats can give one, and so can an
+	// application that names validators of its own.
 	CutShort int `json:"cut_short"`
 
+	// Levels counts those decided, and SimulatedSeconds the time since genesis.
 	Levels           int64   `json:"levels"`
 	SimulatedSeconds float64 `json:"simulated_seconds"`
-	// Messages counts the frames sent from the genesis time on, and Bytes their
-	// encoded size. What nodes say as they first connect is counted apart.
+	// Messages counts those sent over a link from the genesis time on, and Bytes their
+	// encoded size. The Setup pair counts what nodes say as they first connect.
 	Messages      int64 `json:"messages"`
 	Bytes         int64 `json:"bytes"`
 	SetupMessages int64 `json:"setup_messages"`
@@ -34,20 +39,26 @@ type Result struct {
 	WorstRound int `json:"worst_round"`
 
 	// Drawn counts the runs that had each fault or feature, and Reached the times
-	// that correct nodes took each rare branch.
+	// that correct nodes took each rare branch. A release may change their keys.
 	Drawn   map[string]int64 `json:"drawn"`
 	Reached map[string]int64 `json:"reached"`
 }
 
 // Failure is a claim that did not hold.
 type Failure struct {
-	Seed  uint64 `json:"seed"`
+	// Seed replays the run, with the other options unchanged.
+	Seed uint64 `json:"seed"`
+	// Claim is "Agreement", "Validity", "Progress", "No double signing", "Buffers",
+	// "Rounds", "Recovery", "Locks", "No going back", "Durability", "Transactions",
+	// "No false blame" or "No halt". A release may add more.
 	Claim string `json:"claim"`
 	// At is the simulated time since genesis.
-	At     time.Duration `json:"at_nanoseconds"`
-	Detail string        `json:"detail"`
+	At time.Duration `json:"at_nanoseconds"`
+	// Detail says what happened, for a person to read.
+	Detail string `json:"detail"`
 }
 
+// String names the claim, the seed and the time, and gives the detail.
 func (f Failure) String() string {
 	return fmt.Sprintf("%s fails in seed %d at %v: %s", f.Claim, f.Seed, f.At, f.Detail)
 }

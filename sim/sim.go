@@ -4,7 +4,7 @@
 // The nodes are the production replica, mempool, wire encoding and store. Only the
 // signatures are replaced, by cheap ones of the same size that cannot be forged
 // inside a run. The same [Options] give the same run, bit for bit, so a seed is all
-// it takes to replay a failure.
+// it takes to replay a failure. Another release may draw another run from them.
 package sim
 
 import (
@@ -23,11 +23,12 @@ import (
 // Options describes a run. What is left zero is drawn from the seed or, with
 // NoFaults, has the default named here.
 type Options struct {
+	// Seed decides all that is left to chance.
 	Seed uint64
 	// NoFaults gives equal, correct bakers on a reliable network.
 	NoFaults bool
-	// Bakers is the number of stakers at genesis (4). Votes that are broadcast cost
-	// its square, so hundreds need a collector.
+	// Bakers is the number of stakers at genesis (4), up to 2,000. Votes that are
+	// broadcast cost its square, so hundreds need a collector.
 	Bakers int
 	// Levels is how many every correct node must decide (10). A run with faults
 	// goes on until they have ended and two more levels are decided.
@@ -36,10 +37,11 @@ type Options struct {
 	// These are the genesis parameters of the same names: "fast" or "clock",
 	// "broadcast" or "collector", and "ed25519" or "bls". The first is the default.
 	Pace, Votes, Keys string
-	// FirstRound is the length of a level's first round (1 s).
+	// FirstRound is the length of a level's first round (1 s), from 100 ms to 1 min.
 	FirstRound time.Duration
 
-	// A frame takes Delay (10 ms) from one node to the next, and up to Jitter more.
+	// A message takes Delay (10 ms) from one node to the next, and up to Jitter (0)
+	// more. Together they must not exceed FirstRound, or 1 s if that is zero.
 	Delay, Jitter time.Duration
 	// Bandwidth is how many bytes a node can send in a second (no limit).
 	Bandwidth int64
@@ -59,7 +61,8 @@ const (
 	minFirstRound, maxFirstRound = 100 * time.Millisecond, time.Minute
 )
 
-// Validate names the first option that no run can have.
+// Validate names the first option that no run can have. [Run], [Sweep] and [Draw]
+// call it.
 func (o Options) Validate() error {
 	protocol := o.plan().Protocol()
 	switch first := protocol.FirstRound; {
@@ -88,6 +91,8 @@ func (o Options) plan() chaos.Options {
 }
 
 // Run plays one seed. A claim that fails is in the result, and is not an error.
+// The errors are bad options, an application that cannot start, a network too slow
+// for its traffic, and ctx's own.
 func Run(ctx context.Context, o Options) (Result, error) {
 	run, err := play(ctx, o, false)
 	if err != nil {

@@ -13,6 +13,7 @@ const maxAhead = 1024
 // Sweep plays the seeds from o.Seed on, on every core, and sums them up in their
 // order: the result does not depend on the machine. It ends at the first seed in
 // which a claim fails. progress, unless it is nil, is told how many seeds are done.
+// With an error, the result holds the seeds that were done before it.
 //
 // o.App and o.Tx are called from several goroutines at once.
 func Sweep(ctx context.Context, o Options, seeds int, progress func(done int)) (Result, error) {

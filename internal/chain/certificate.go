@@ -3,95 +3,21 @@ package chain
 import (
 	"bytes"
 	"crypto/sha256"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/chain/pb"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
-// maxLevel leaves room to count past any level that a peer can name.
-const maxLevel = math.MaxInt64 / 2
-
-// ErrBadSignature is the cause of every failed signature check.
-var ErrBadSignature = errors.New("bad signature")
-
-// CheckPosition refuses a level or a round that no chain can reach.
-func CheckPosition(level int64, round int32) error {
-	if level < 1 || level > maxLevel || round < 1 || round == math.MaxInt32 {
-		return fmt.Errorf("level %d, round %d is out of range", level, round)
-	}
-	return nil
-}
-
-// ParseHash checks the length of a decoded hash.
-func ParseHash(encoded []byte) (consensus.Hash, error) {
-	if len(encoded) != len(consensus.Hash{}) {
-		return consensus.Hash{}, fmt.Errorf("a hash has %d bytes", len(encoded))
-	}
-	return consensus.Hash(encoded), nil
-}
-
-// ParseBallot checks the decoded fields of a ballot.
-func ParseBallot(kind uint32, level int64, round int32, value []byte) (consensus.Ballot, error) {
-	if kind != uint32(consensus.Preendorse) && kind != uint32(consensus.Endorse) {
-		return consensus.Ballot{}, fmt.Errorf("unknown kind of vote %d", kind)
-	}
-	if err := CheckPosition(level, round); err != nil {
-		return consensus.Ballot{}, err
-	}
-	hash, err := ParseHash(value)
-	return consensus.Ballot{Kind: consensus.Kind(kind), Level: consensus.Level(level), Round: consensus.Round(round), Value: hash}, err
-}
-
-// EncodeQC encodes a certificate; nil takes no bytes.
-func EncodeQC(qc *consensus.QC) []byte {
-	if qc == nil {
-		return nil
-	}
-	return Encode(&pb.Certificate{
-		Kind: uint32(qc.Kind), Level: int64(qc.Level), Round: int32(qc.Round), Value: qc.Value[:],
-		Voters: qc.Voters, Signature: qc.Signature,
-	})
-}
-
-// DecodeQC is the inverse of EncodeQC. It does not verify the certificate. The
-// result has its own memory, as it often outlives a much larger frame.
-func DecodeQC(encoded []byte) (*consensus.QC, error) {
-	if len(encoded) == 0 {
-		return nil, nil
-	}
-	var m pb.Certificate
-	if err := m.UnmarshalVTUnsafe(encoded); err != nil {
-		return nil, err
-	}
-	ballot, err := ParseBallot(m.Kind, m.Level, m.Round, m.Value)
-	if err != nil {
-		return nil, err
-	}
-	return &consensus.QC{Ballot: ballot, Voters: bytes.Clone(m.Voters), Signature: bytes.Clone(m.Signature)}, nil
-}
-
-// Encode marshals a generated message, which cannot fail.
-func Encode(message interface{ MarshalVT() ([]byte, error) }) []byte {
-	encoded, err := message.MarshalVT()
-	if err != nil {
-		panic(err)
-	}
-	return encoded
-}
-
-// SameQC reports whether two certificates are equal in every byte.
-func SameQC(a, b *consensus.QC) bool {
+// sameQC reports whether two certificates are equal in every byte.
+func sameQC(a, b *consensus.QC) bool {
 	return a == b || a != nil && b != nil && a.Ballot == b.Ballot &&
 		bytes.Equal(a.Voters, b.Voters) && bytes.Equal(a.Signature, b.Signature)
 }
 
-// Aggregates reports whether a certificate has one signature for all voters.
-func (c *Committee) Aggregates() bool { return c.aggregator() != nil }
+// aggregates reports whether a certificate has one signature for all voters.
+func (c *Committee) aggregates() bool { return c.aggregator() != nil }
 
 // Certify joins verified votes for one ballot, in member order.
 func (c *Committee) Certify(votes []*consensus.Vote) *consensus.QC {
@@ -112,12 +38,12 @@ func (c *Committee) Extend(qc *consensus.QC, votes []*consensus.Vote) (*consensu
 		extended.Voters.Add(v.Voter)
 		shares[i] = sig.Share{Signer: v.Voter, Signature: v.Signature}
 	}
-	if c.Aggregates() {
+	if c.aggregates() {
 		var err error
 		extended.Signature, err = c.aggregator().Aggregate(qc.Signature, shares)
 		return extended, err
 	}
-	shares = append(shares, c.Shares(qc)...)
+	shares = append(shares, c.shares(qc)...)
 	slices.SortFunc(shares, func(a, b sig.Share) int { return a.Signer - b.Signer })
 	extended.Signature = make([]byte, 0, len(shares)*c.scheme.SignatureSize())
 	for _, share := range shares {
@@ -126,10 +52,10 @@ func (c *Committee) Extend(qc *consensus.QC, votes []*consensus.Vote) (*consensu
 	return extended, nil
 }
 
-// Shares returns the voters' own signatures in a well-formed certificate, or
+// shares returns the voters' own signatures in a well-formed certificate, or
 // none if they are aggregated.
-func (c *Committee) Shares(qc *consensus.QC) []sig.Share {
-	if qc == nil || c.Aggregates() {
+func (c *Committee) shares(qc *consensus.QC) []sig.Share {
+	if qc == nil || c.aggregates() {
 		return nil
 	}
 	size := c.scheme.SignatureSize()
@@ -155,7 +81,7 @@ func (c *Committee) checkShape(qc *consensus.QC) error {
 		return fmt.Errorf("a bitfield of %d bytes does not fit a committee of %d", len(qc.Voters), n)
 	}
 	size := c.scheme.SignatureSize()
-	if !c.Aggregates() {
+	if !c.aggregates() {
 		size *= qc.Voters.Count()
 	}
 	if len(qc.Signature) != size {
@@ -170,7 +96,7 @@ func (c *Committee) checkShape(qc *consensus.QC) error {
 // commitHash returns the LastCommitHash of a value whose parent has the
 // well-formed eQC qc, from this committee.
 func (c *Committee) commitHash(qc *consensus.QC) consensus.Hash {
-	if qc != nil && c.Aggregates() {
+	if qc != nil && c.aggregates() {
 		return sha256.Sum256(EncodeQC(qc))
 	}
 	return consensus.Hash(c.CometCommit(qc).Hash())

@@ -14,9 +14,17 @@ var ErrVoteExtensions = errors.New("vote extensions are not supported: vote_exte
 // MaxTxs is the most transactions that a value may hold, whatever their size.
 const MaxTxs = 1 << 17
 
-// CheckParams reports why a chain with the given kind of keys cannot run under
+// DefaultParams returns the consensus parameters of a new chain.
+func DefaultParams(keys string) cmttypes.ConsensusParams {
+	params := *cmttypes.DefaultConsensusParams()
+	params.Block.MaxBytes = 8 << 20
+	params.Validator.PubKeyTypes = []string{KeyType(keys)}
+	return params
+}
+
+// checkParams reports why a chain with the given kind of keys cannot run under
 // params.
-func CheckParams(params cmttypes.ConsensusParams, keys string) error {
+func checkParams(params cmttypes.ConsensusParams, keys string) error {
 	if params.ABCI.VoteExtensionsEnableHeight != 0 {
 		return ErrVoteExtensions
 	}

@@ -209,7 +209,7 @@ func (s *State) checkAnswer() error {
 	if int64(len(s.AppHash)) > maxAppHash {
 		return fmt.Errorf("the application hash has %d bytes, over the limit of %d", len(s.AppHash), maxAppHash)
 	}
-	if err := CheckParams(s.Params, s.Genesis.Protocol.Keys); err != nil {
+	if err := checkParams(s.Params, s.Genesis.Protocol.Keys); err != nil {
 		return fmt.Errorf("consensus parameters: %w", err)
 	}
 	return nil

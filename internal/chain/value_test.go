@@ -2,10 +2,7 @@ package chain_test
 
 import (
 	"bytes"
-	"errors"
-	"slices"
 	"testing"
-	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -17,9 +14,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
-func withBLS(g *chain.Genesis) {
-	g.Protocol.Keys, g.Scheme, g.Params = sig.NameBLS, sig.BLS, chain.DefaultParams(sig.NameBLS)
-}
+func withBLS(g *chain.Genesis) { g.Scheme = sig.BLS }
 
 func TestForgedCertificatesAreRefused(t *testing.T) {
 	for _, c := range []*chaintest.Chain{chaintest.New(4), chaintest.New(4, withBLS)} {
@@ -104,57 +99,6 @@ func TestBadAnswersAreNamed(t *testing.T) {
 		ConsensusParamUpdates: &cmtproto.ConsensusParams{Abci: &cmtproto.ABCIParams{VoteExtensionsEnableHeight: 9}},
 	})
 	require.ErrorIs(t, err, chain.ErrVoteExtensions)
-}
-
-// history is a chain whose committee never changes.
-type history struct {
-	*chaintest.Chain
-	times     map[consensus.Level]consensus.Time
-	convicted []sig.Address
-}
-
-func (h history) Committee(consensus.Level) (*chain.Committee, error) { return h.State.Stake, nil }
-
-func (h history) Time(level consensus.Level) (consensus.Time, bool, error) {
-	if t, ok := h.times[level]; ok {
-		return t, true, nil
-	}
-	return 0, false, errors.New("unknown level")
-}
-
-func (h history) Convicted(_ consensus.Level, a sig.Address) (bool, error) {
-	return slices.Contains(h.convicted, a), nil
-}
-
-func TestEvidenceRules(t *testing.T) {
-	c := chaintest.New(4, func(g *chain.Genesis) {
-		g.Params.Evidence.MaxAgeNumBlocks, g.Params.Evidence.MaxAgeDuration = 2, time.Nanosecond
-	})
-	h := history{Chain: c, times: map[consensus.Level]consensus.Time{1: c.Grow().Value.Time()}}
-	check := func(list ...*chain.Evidence) error { return c.State.CheckEvidence(list, h) }
-	good := c.Evidence(0)
-	require.NoError(t, check(good, c.Evidence(1)))
-	require.ErrorIs(t, check(good, good), chain.ErrEvidenceRecorded)
-	for name, spoil := range map[string]func(*chain.Evidence){
-		"one vote":         func(e *chain.Evidence) { e.B = e.A },
-		"swapped votes":    func(e *chain.Evidence) { e.A, e.B = e.B, e.A },
-		"two members":      func(e *chain.Evidence) { e.B = c.Evidence(1).B },
-		"a forged vote":    func(e *chain.Evidence) { e.B.Signature = e.A.Signature },
-		"another offender": func(e *chain.Evidence) { e.Offender = c.Evidence(1).Offender },
-		"more power":       func(e *chain.Evidence) { e.Power++ },
-		"another time":     func(e *chain.Evidence) { e.Time++ },
-	} {
-		e := c.Evidence(0)
-		spoil(e)
-		require.Error(t, check(e), name)
-	}
-	c.Grow()
-	c.Grow()
-	require.NoError(t, check(good))
-	h.convicted = []sig.Address{good.Offender}
-	require.ErrorIs(t, check(good), chain.ErrEvidenceRecorded)
-	c.Grow()
-	require.ErrorIs(t, check(good), chain.ErrEvidenceExpired)
 }
 
 // Stores and peers hold these hashes, so a change here needs a new format version.

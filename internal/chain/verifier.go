@@ -9,6 +9,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
+// ErrBadSignature is the cause of every failed signature check.
+var ErrBadSignature = errors.New("bad signature")
+
 // Verifier gathers signatures to check them in one batch. Nothing that was
 // added to it is verified until Verify returns nil.
 type Verifier struct {
@@ -60,21 +63,21 @@ func (v *Verifier) AddProposal(proposer Member, p *consensus.Proposal) {
 // AddQC adds a certificate of committee c. Signatures that it shares with
 // known, a verified certificate or nil, are not checked again.
 func (v *Verifier) AddQC(c *Committee, qc, known *consensus.QC) error {
-	if SameQC(qc, known) {
+	if sameQC(qc, known) {
 		return nil
 	}
 	if err := c.checkShape(qc); err != nil {
 		return err
 	}
-	if c.Aggregates() {
+	if c.aggregates() {
 		v.aggregates = append(v.aggregates, aggregateClaim{c, qc, v.bytesOf(qc.Ballot)})
 		return nil
 	}
 	var verified []sig.Share
 	if known != nil && known.Ballot == qc.Ballot {
-		verified = c.Shares(known)
+		verified = c.shares(known)
 	}
-	for _, share := range c.Shares(qc) {
+	for _, share := range c.shares(qc) {
 		for len(verified) > 0 && verified[0].Signer < share.Signer {
 			verified = verified[1:]
 		}

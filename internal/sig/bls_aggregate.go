@@ -6,8 +6,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
-	"iter"
-	"math/bits"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -159,15 +157,4 @@ func (t *keyTable) sum(signers []byte) *blst.P1Affine {
 	t.lastSum = sum
 	copy(t.lastSigners, signers)
 	return sum.ToAffine()
-}
-
-// membersIn yields the members whose bits are set in byte i of a bitfield.
-func membersIn(i int, b byte) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		for rest := b; rest != 0; rest &= rest - 1 {
-			if !yield(8*i + bits.TrailingZeros8(rest)) {
-				return
-			}
-		}
-	}
 }

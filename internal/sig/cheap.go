@@ -7,7 +7,6 @@ import (
 	"crypto/sha512"
 	"encoding/binary"
 	"fmt"
-	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
@@ -189,8 +188,8 @@ func (a *cheapAggregator) Verify(signers, message, aggregate []byte) error {
 	}
 	var sum uint64
 	for i, b := range signers {
-		for ; b != 0; b &= b - 1 {
-			sum += a.weighted[8*i+bits.TrailingZeros8(b)]
+		for member := range membersIn(i, b) {
+			sum += a.weighted[member]
 		}
 	}
 	if number != sum*a.scheme.hash(message) {

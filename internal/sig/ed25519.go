@@ -61,15 +61,6 @@ func (edScheme) VerifyBatch(claims []Claim) bool {
 	return verifyEdBatch(claims)
 }
 
-func verifyEach(claims []Claim) bool {
-	for _, c := range claims {
-		if !c.Key.Verify(c.Message, c.Signature) {
-			return false
-		}
-	}
-	return true
-}
-
 func verifyEdBatch(claims []Claim) bool {
 	batch := ed25519.NewBatchVerifierWithCapacity(len(claims))
 	for _, c := range claims {

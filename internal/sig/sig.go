@@ -43,6 +43,15 @@ type Claim struct {
 	Signature []byte
 }
 
+func verifyEach(claims []Claim) bool {
+	for _, c := range claims {
+		if !c.Key.Verify(c.Message, c.Signature) {
+			return false
+		}
+	}
+	return true
+}
+
 // Scheme is a kind of key. Its methods are safe for concurrent use.
 type Scheme interface {
 	Name() string

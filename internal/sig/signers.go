@@ -2,6 +2,8 @@ package sig
 
 import (
 	"fmt"
+	"iter"
+	"math/bits"
 	"slices"
 )
 
@@ -30,4 +32,15 @@ func checkShares(aggregate []byte, shares []Share, n int) error {
 		}
 	}
 	return nil
+}
+
+// membersIn yields the members whose bits are set in byte i of a bitfield.
+func membersIn(i int, b byte) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for rest := b; rest != 0; rest &= rest - 1 {
+			if !yield(8*i + bits.TrailingZeros8(rest)) {
+				return
+			}
+		}
+	}
 }

@@ -137,7 +137,7 @@ func (w *walk) step(ctx context.Context, level consensus.Level) error {
 		return bad(level, err)
 	}
 	committee := w.committee
-	if !names(b.value.Header.ValidatorsHash, committee) {
+	if !isHashOf(b.value.Header.ValidatorsHash, committee) {
 		if committee, err = w.source.committee(ctx, level); err != nil {
 			return err
 		}
@@ -157,7 +157,7 @@ func (w *walk) step(ctx context.Context, level consensus.Level) error {
 	return nil
 }
 
-func names(hash []byte, c *chain.Committee) bool {
+func isHashOf(hash []byte, c *chain.Committee) bool {
 	if c == nil {
 		return false
 	}
@@ -194,7 +194,7 @@ func (w *walk) checkAnchor(v *chain.Value) error {
 		return nil
 	}
 	committee, err := g.Stake.DrawSeats(g.Protocol.Seats, g.Hash(), g.FirstLevel)
-	if err == nil && !names(v.Header.ValidatorsHash, committee) {
+	if err == nil && !isHashOf(v.Header.ValidatorsHash, committee) {
 		return errors.New("its committee is not that of the genesis file: if the application replaced that one at InitChain, " +
 			"begin from --trusted-hash")
 	}
@@ -204,7 +204,7 @@ func (w *walk) checkAnchor(v *chain.Value) error {
 func (w *walk) checkCertificates(b block, committee *chain.Committee) error {
 	v := b.value
 	switch {
-	case !names(v.Header.ValidatorsHash, committee):
+	case !isHashOf(v.Header.ValidatorsHash, committee):
 		return errors.New("the committee given for it is not the one that its header names")
 	case b.qc == nil || b.qc.Kind != consensus.Endorse || b.qc.Level != v.Level() || b.qc.Value != v.Hash():
 		return errors.New("its eQC is for another value")

@@ -22,7 +22,9 @@ type Proposal struct {
 	Named consensus.Bitset
 	IDs   []uint64
 	Txs   [][]byte
-	Tree  bool
+	// Tree marks a message that follows the collector's tree, and is not for
+	// everyone to pass on. Votes and Certificate have it too.
+	Tree bool
 }
 
 // Signed returns what the signature covers, with the outline for a value.
@@ -61,13 +63,20 @@ func decodeProposal(m *pb.Proposal, tree bool) (*Proposal, error) {
 	if err := errors.Join(errOutline, errPQC, errIDs, errTxs); err != nil {
 		return nil, err
 	}
-	p := &Proposal{consensus.Round(m.Round), pqc, bytes.Clone(m.Signature), outline, m.Named, ids, txs, tree}
-	count := len(ids) + len(txs)
-	if len(p.Named) > (count+7)/8 || p.Named.Count() != len(ids) || count%8 != 0 && len(p.Named) > count/8 && p.Named[count/8]>>(count%8) != 0 {
+	p := &Proposal{
+		Round: consensus.Round(m.Round), PQC: pqc, Signature: bytes.Clone(m.Signature), Outline: outline,
+		Named: m.Named, IDs: ids, Txs: txs, Tree: tree,
+	}
+	if !allBelow(p.Named, len(ids)+len(txs)) || p.Named.Count() != len(ids) {
 		return nil, errors.New("a proposal's bitfield does not match its transactions")
 	}
 	if pqc != nil && (pqc.Kind != consensus.Preendorse || pqc.Level != outline.Level() || pqc.Value != outline.Hash() || pqc.Round >= p.Round) {
 		return nil, errors.New("a proposal's pQC is not for its value in an earlier round")
 	}
 	return p, chain.CheckPosition(int64(outline.Level()), m.Round)
+}
+
+// allBelow reports whether a set has neither a bit nor a byte past n positions.
+func allBelow(set consensus.Bitset, n int) bool {
+	return len(set) <= (n+7)/8 && (len(set) <= n/8 || set[n/8]>>(n%8) == 0)
 }

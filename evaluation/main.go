@@ -33,11 +33,6 @@ type part struct {
 	run        func(scale) (report, error)
 }
 
-type report struct {
-	text   string
-	charts map[string]plot.Lines // by file name, less ".svg"
-}
-
 var parts = []part{
 	{"rounds", "evaluation.md", rounds},
 	{"recovery", "evaluation.md", recovery},

@@ -3,7 +3,9 @@ package main
 import (
 	"fmt"
 
+	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/plot"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/simnet"
 )
 
@@ -34,7 +36,7 @@ func messages(s scale) (report, error) {
 		Title: "Messages in a level, over the whole network",
 		X:     plot.Axis{Label: "Bakers, n", Log: true, Ticks: floats(s.sizes)}, Y: plot.Axis{Label: "Messages", Log: true},
 	}
-	for _, m := range []mode{modes[1], modes[3]} {
+	for _, m := range []mode{{chain.VotesBroadcast, sig.NameBLS}, {chain.VotesCollector, sig.NameBLS}} {
 		line := plot.Line{Name: m.votes}
 		for _, n := range s.sizes {
 			if !s.simulates(m, n) {

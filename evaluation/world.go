@@ -2,12 +2,10 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/plot"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/simnet"
 )
@@ -50,38 +48,4 @@ func runUntil(w *simnet.World, done func() bool) error {
 
 func runToLevel(w *simnet.World, level consensus.Level) error {
 	return runUntil(w, func() bool { return w.Reached(level) })
-}
-
-func median(samples []float64) float64 { return plot.Spread(slices.Clone(samples)).Value }
-
-func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
-
-func floats(numbers []int) (converted []float64) {
-	for _, n := range numbers {
-		converted = append(converted, float64(n))
-	}
-	return converted
-}
-
-// addColumn gives each of a chart's series its value at x.
-func addColumn(chart *plot.Lines, x float64, ys ...float64) {
-	for i, y := range ys {
-		chart.Series[i].Points = append(chart.Series[i].Points, plot.Point{X: x, Y: y})
-	}
-}
-
-// tabulate reports a chart whose series share their X values, with a table of it.
-func tabulate(name string, chart plot.Lines) report {
-	header, rows := []string{chart.X.Label}, [][]string{}
-	for _, p := range chart.Series[0].Points {
-		header = append(header, plot.Number(p.X))
-	}
-	for _, line := range chart.Series {
-		row := []string{line.Name}
-		for _, p := range line.Points {
-			row = append(row, plot.Number(p.Y))
-		}
-		rows = append(rows, row)
-	}
-	return report{plot.Table(header, rows), map[string]plot.Lines{name: chart}}
 }

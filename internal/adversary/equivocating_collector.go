@@ -2,16 +2,13 @@ package adversary
 
 import (
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
 // equivocatingCollector proposes two values, collects the votes for both, and sends
 // some peers what it has for each, be that a quorum or not.
 func equivocatingCollector(m member) {
-	m.replaceProposals(m.favours, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
-		return m.Proposal(honest.Round, m.rival(v, honest.Round), nil)
-	})
+	m.proposeTwice()
 	m.onProposal(func(b consensus.Ballot) {
 		if m.w.Proposer(b.Level, b.Round) == m.Node {
 			m.collect(b)

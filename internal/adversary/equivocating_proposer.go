@@ -8,9 +8,7 @@ import (
 
 // equivocatingProposer gives half of its peers another value, and votes for it there.
 func equivocatingProposer(m member) {
-	m.replaceProposals(m.favours, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
-		return m.Proposal(honest.Round, m.rival(v, honest.Round), nil)
-	})
+	m.proposeTwice()
 	m.onSend(func(p *simnet.Packet) {
 		if p.Kind != simnet.Proposal || !m.proposes(p) {
 			return
@@ -18,5 +16,12 @@ func equivocatingProposer(m member) {
 		for _, kind := range voteKinds {
 			m.SendVote(ballotOf(p, kind), p.To)
 		}
+	})
+}
+
+// proposeTwice gives the favoured peers a rival of each value.
+func (m member) proposeTwice() {
+	m.replaceProposals(m.favours, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
+		return m.Proposal(honest.Round, m.rival(v, honest.Round), nil)
 	})
 }

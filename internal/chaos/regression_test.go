@@ -1,7 +1,8 @@
 package chaos
 
-// Each test here is a fault that a sweep once found. They are scripted, as a seed
-// means something else whenever the mix changes.
+// Each test here is a fault that a sweep once found. Most are scripted, as a seed
+// means something else whenever the mix changes. Those that replay a seed check
+// that it still draws the same run.
 
 import (
 	"slices"
@@ -81,29 +82,20 @@ func TestNodesGivenABlockEarlyAreJoinedAsItsRoundEnds(t *testing.T) {
 // that others have locked. It runs ahead on that head, learns of the pQC, and
 // then waits for longer than the paper's bound on recovery.
 func TestAHeadOfALaterRoundMakesCorrectNodesWait(t *testing.T) {
-	run := playClean(t, 40468)
+	run := play(t, Options{Seed: 40468})
 	require.Greater(t, run.Stats.Recovery.Took, run.Stats.Recovery.Bound, "the seed no longer draws this run")
 }
 
 // The last frames that the network loses are a proposal, sent at the very instant
 // that its round begins.
 func TestARoundThatLosesItsProposalDoesNotCount(t *testing.T) {
-	run := playClean(t, 57885)
+	run := play(t, Options{Seed: 57885})
 	require.EqualValues(t, 4, run.Level(2).Round, "the seed no longer draws this run")
 }
 
 // An observer is the only link between two pairs of bakers. Its clock takes it to
 // round 7 and is then put right, and it relays nothing until they get there too.
 func TestBakersGoOnOnceTheyReachARelayThatRanAhead(t *testing.T) {
-	run := playClean(t, 96118)
+	run := play(t, Options{Seed: 96118})
 	require.GreaterOrEqual(t, int(run.Level(1).Round), 7, "the seed no longer draws this run")
-}
-
-func playClean(t *testing.T, seed uint64) *Run {
-	t.Helper()
-	run, err := New(Options{Seed: seed})
-	require.NoError(t, err)
-	require.NoError(t, run.Play(t.Context()))
-	require.Nil(t, run.Violation)
-	return run
 }

@@ -58,7 +58,7 @@ func (s *script) state(w *words) {
 	phase, ahead := w.option("phase", ""), w.option("ahead", "")
 	for _, n := range s.nodes(w.next()) {
 		at := n.Summary
-		if !n.Up() || phase != "" && at.Phase != s.phase(phase) || ahead != "" && ahead != map[bool]string{true: "yes", false: "no"}[at.Ahead] {
+		if !n.Up() || phase != "" && at.Phase != s.phase(phase) || ahead != "" && at.Ahead != s.yesOrNo(ahead) {
 			s.Fatalf("at %v, %s (up: %v) is at %+v", s.w.Now(), s.names[n.Index], n.Up(), at)
 		}
 		for key, number := range map[string]int{

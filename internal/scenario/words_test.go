@@ -102,6 +102,13 @@ func (s *script) duration(word string) time.Duration {
 	return d
 }
 
+func (s *script) yesOrNo(word string) bool {
+	if word != "yes" && word != "no" {
+		s.Fatalf("%q is neither yes nor no", word)
+	}
+	return word == "yes"
+}
+
 func (s *script) phase(word string) consensus.Phase {
 	phase := slices.Index([]string{"opening", "propose", "preendorse", "endorse"}, word)
 	if phase < 0 {

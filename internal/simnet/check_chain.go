@@ -73,7 +73,7 @@ func (w *World) noteDecision(n *Node, v *chain.Value, qc *consensus.QC, state *c
 	}
 	if !n.Faulty {
 		if level > w.ledger.top {
-			w.ledger.top, entry.First, entry.Round = level, w.now, qc.Round
+			w.ledger.top, entry.Round = level, qc.Round
 			w.countRounds(entry, qc.Round)
 		}
 		entry.Last, entry.Round = w.now, min(entry.Round, qc.Round)

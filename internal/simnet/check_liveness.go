@@ -82,6 +82,11 @@ func (w *World) fetchWait() time.Duration {
 	return time.Duration(w.liveness.hops) * w.Config.Protocol.FirstRound / 10
 }
 
+// tooShort reports whether a round's phases leave too little time to decide.
+func (w *World) tooShort(s Span) bool {
+	return s.Length/3 <= 3*w.delta()+w.fetchWait()+2*w.liveness.skew
+}
+
 func (w *World) followLiveness(n *Node, before, after *replica.Summary) {
 	l := &w.liveness
 	if w.now < l.since {
@@ -111,7 +116,8 @@ func (w *World) followLiveness(n *Node, before, after *replica.Summary) {
 	}
 }
 
-// firstGoodRound returns the round of a level from which f + 2 are counted, and f.
+// firstGoodRound returns the round of a level from which f + 2 are counted, and f:
+// the members that are faulty, or may not sign.
 func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f int, ok bool) {
 	since, ok := w.Settled()
 	c := w.ledger.committee(level)
@@ -136,7 +142,7 @@ func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f 
 	if from := max(since, l.changed) + l.skew; from > s.Start {
 		s = w.next(w.spanAt(s, from-1))
 	}
-	for last := s.Round + longest; s.Length/3 <= 3*w.delta()+w.fetchWait()+2*l.skew; s = w.next(s) {
+	for last := s.Round + longest; w.tooShort(s); s = w.next(s) {
 		if s.Round == last {
 			return 0, f, false
 		}
@@ -147,7 +153,7 @@ func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f 
 // countRounds notes how long a level took, as the first correct node decides it.
 func (w *World) countRounds(entry *Level, round consensus.Round) {
 	first, f, ok := w.firstGoodRound(entry.Value.Level())
-	if entry.Faulty = f; ok {
+	if ok {
 		entry.Rounds = max(0, int(round-first)+1)
 	}
 	w.Stats.countIf(RoundsAtBound, entry.Rounds == f+2)
@@ -222,7 +228,7 @@ func (w *World) patience() time.Duration {
 	wait := l.since + 2*l.worstSkew + time.Duration(l.hops+1)*(w.Config.Policy.PullInterval+4*w.delta())
 	s := w.spanAt(Span{Round: 1, Length: w.Config.Protocol.FirstRound}, wait)
 	for range 100 {
-		if s.Length/3 <= 3*w.delta()+w.fetchWait()+2*l.skew {
+		if w.tooShort(s) {
 			s = w.next(s)
 		}
 	}

@@ -17,7 +17,7 @@ type EventKind string
 const (
 	Entered      EventKind = "entered"       // Level, Round, Phase: another than after the last step
 	Signed       EventKind = "signed"        // Frame, Level, Round, Value
-	Sent         EventKind = "sent"          // Frame, Level, Round, Value, Peer, Bytes, Lost, Arrives
+	Sent         EventKind = "sent"          // Frame, Level, Round, Value, Peer, Lost, Arrives
 	Locked       EventKind = "locked"        // Level, Round, Value
 	Refused      EventKind = "refused"       // Level, Round: a proposal that the lock forbids
 	Decided      EventKind = "decided"       // Level, Round of the eQC, Value
@@ -45,7 +45,6 @@ type Event struct {
 
 	Frame   Kind
 	Peer    int
-	Bytes   int
 	Lost    bool
 	Arrives time.Duration
 	Text    string
@@ -95,7 +94,7 @@ func (w *World) noteSend(p *Packet, arrives time.Duration) {
 	if w.Config.Record {
 		w.emit(p.From, Event{
 			Kind: Sent, Frame: p.Kind, Level: p.Level, Round: p.Round, Value: p.Value,
-			Peer: p.To.Index, Bytes: len(p.frame), Lost: p.Drop, Arrives: arrives + p.Delay,
+			Peer: p.To.Index, Lost: p.Drop, Arrives: arrives + p.Delay,
 		})
 	}
 }

@@ -11,12 +11,10 @@ import (
 type Level struct {
 	Value  *chain.Value
 	Author *Node
-	// Round is the lowest on which a correct node has decided it, and First and
-	// Last are when the first and the latest did. All are 0 until one has.
-	Round       consensus.Round
-	First, Last time.Duration
-	// Faulty is the level's f: the members that are faulty, or may not sign.
-	Faulty int
+	// Round is the lowest on which a correct node has decided it, and Last is when
+	// the latest did. Both are 0 until one has.
+	Round consensus.Round
+	Last  time.Duration
 	// Rounds is how many it took of those that count against f + 2, or 0 if it
 	// was decided before any did.
 	Rounds int

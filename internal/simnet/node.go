@@ -71,12 +71,6 @@ func (n *Node) Up() bool { return n.process != nil }
 // Decided returns the last level that the node has executed.
 func (n *Node) Decided() consensus.Level { return n.decided }
 
-// Store returns the store of a node that is up, for reading.
-func (n *Node) Store() *store.Store { return n.store }
-
-// View returns all that the replica of a node that is up can tell of itself.
-func (n *Node) View() *replica.View { return n.replica.View() }
-
 func (n *Node) clock() consensus.Time { return ClockAt(n.world.now + n.skew) }
 
 func (n *Node) boot() error {

@@ -19,8 +19,8 @@ import (
 const (
 	// Forever is later than every event.
 	Forever time.Duration = math.MaxInt64
-	// maxTasksPerInstant, for each node, tells a busy instant from a loop.
-	maxTasksPerInstant = 100_000
+	// maxStepsPerInstant, for each node, tells a busy instant from a loop.
+	maxStepsPerInstant = 100_000
 )
 
 var genesisTime = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -40,7 +40,7 @@ type World struct {
 
 	now       time.Duration
 	queue     queue
-	crowd     int  // the tasks so far of this instant
+	steps     int  // so far in this instant
 	cutShort  bool // the faulty have drawn a third of some committee
 	correct   []*Node
 	byAddress map[sig.Address]*Node
@@ -62,7 +62,15 @@ func New(config Config) (*World, error) {
 		Config: config, Rand: rand.New(rand.NewPCG(config.Seed, 1)), byAddress: map[sig.Address]*Node{}, trace: xxhash.New(),
 		now: -config.Protocol.FirstRound/10 - 4*(config.Network.Delay+config.Network.Jitter+config.Network.Reaction),
 	}
-	if err := w.makeGenesis(); err != nil {
+	if err := config.Protocol.Validate(); err != nil {
+		return nil, err
+	}
+	scheme, err := config.scheme()
+	if err != nil {
+		return nil, err
+	}
+	w.addNodes(scheme)
+	if w.Genesis, err = w.newGenesis(scheme); err != nil {
 		return nil, err
 	}
 	w.ledger, w.signatures, w.clients = newLedger(w), newSignatures(), newClients(len(w.Nodes))
@@ -86,48 +94,50 @@ func New(config Config) (*World, error) {
 	return w, nil
 }
 
-func (w *World) makeGenesis() error {
-	c := &w.Config
-	if err := c.Protocol.Validate(); err != nil {
-		return err
-	}
-	scheme, err := sig.Cheap(c.Protocol.Keys, sha256.Sum256(fmt.Append(nil, "secret ", c.Seed))), error(nil)
+func (c *Config) scheme() (sig.Scheme, error) {
 	if c.RealSignatures {
-		if scheme, err = sig.ByName(c.Protocol.Keys); err != nil {
-			return err
-		}
+		return sig.ByName(c.Protocol.Keys)
 	}
-	var members []chain.Member
-	for i, config := range c.Nodes {
+	return sig.Cheap(c.Protocol.Keys, sha256.Sum256(fmt.Append(nil, "secret ", c.Seed))), nil
+}
+
+func (w *World) addNodes(scheme sig.Scheme) {
+	for i, config := range w.Config.Nodes {
 		owner := i
 		if config.Twin {
 			owner, config.Power, config.Faulty = i-1, 0, true
 		}
-		n := newNode(w, i, config, scheme.KeyFromSeed(sha256.Sum256(fmt.Append(nil, "key ", c.Seed, owner))))
+		n := newNode(w, i, config, scheme.KeyFromSeed(sha256.Sum256(fmt.Append(nil, "key ", w.Config.Seed, owner))))
 		if w.Nodes = append(w.Nodes, n); !config.Twin {
 			w.byAddress[n.Address] = n
 		}
 		if !config.Faulty {
 			w.correct = append(w.correct, n)
 		}
-		if config.Power > 0 {
-			members = append(members, chain.NewMember(n.key.Public(), config.Power))
+	}
+}
+
+func (w *World) newGenesis(scheme sig.Scheme) (*chain.Genesis, error) {
+	var members []chain.Member
+	for _, n := range w.Nodes {
+		if n.Power > 0 {
+			members = append(members, chain.NewMember(n.key.Public(), n.Power))
 		}
 	}
-	w.Genesis = &chain.Genesis{
-		ChainID: "sim", Time: genesisTime, FirstLevel: 1, Params: chain.DefaultParams(c.Protocol.Keys), Protocol: c.Protocol, Scheme: scheme,
+	stake, err := chain.NewCommittee(scheme, members)
+	if err != nil {
+		return nil, err
 	}
-	if w.Genesis.Stake, err = chain.NewCommittee(scheme, members); err != nil {
-		return err
+	protocol := w.Config.Protocol
+	g := &chain.Genesis{
+		ChainID: "sim", Time: genesisTime, FirstLevel: 1, Params: chain.DefaultParams(protocol.Keys),
+		Stake: stake, Protocol: protocol, Scheme: scheme,
 	}
-	return w.Genesis.Complete()
+	return g, g.Complete()
 }
 
 // Now returns the true time.
 func (w *World) Now() time.Duration { return w.now }
-
-// Correct returns the nodes that are not faulty.
-func (w *World) Correct() []*Node { return w.correct }
 
 // ClockAt returns what a true clock reads at a time.
 func ClockAt(t time.Duration) consensus.Time {
@@ -201,7 +211,7 @@ func (w *World) Reached(level consensus.Level) bool {
 
 func (w *World) perform(t task) {
 	if t.at > w.now {
-		w.now, w.crowd = t.at, 0
+		w.now, w.steps = t.at, 0
 	}
 	switch {
 	case t.arrival != nil:
@@ -209,7 +219,7 @@ func (w *World) perform(t task) {
 	case t.call != nil:
 		t.call()
 	case t.node.Up() && t.node.wakeAt == t.at:
-		if w.crowd++; w.crowd > maxTasksPerInstant*len(w.Nodes) {
+		if w.steps++; w.steps > maxStepsPerInstant*len(w.Nodes) {
 			w.violate(Progress, "node %d steps for ever without letting time pass", t.node.Index)
 		}
 		t.node.step()

@@ -36,7 +36,7 @@ type drawing struct {
 	values  values
 	byNode  []*lane
 	network lane
-	drawing bool // false while the events before an excerpt are gone through
+	begun   bool // false while the events before an excerpt are gone through
 }
 
 // level is the first decision of a level by a correct node.
@@ -120,7 +120,7 @@ func (d *drawing) addInstant(events []simnet.Event) {
 	}
 	x := margin
 	if events[0].At >= d.From {
-		if !d.drawing {
+		if !d.begun {
 			d.begin()
 		}
 		for _, e := range events {
@@ -130,7 +130,7 @@ func (d *drawing) addInstant(events []simnet.Event) {
 	}
 	for _, e := range events {
 		l := d.laneOf(e)
-		if !d.drawing {
+		if !d.begun {
 			l.freeMark, l.freeRound, l.freeFlag = 0, 0, 0
 		}
 		d.add(l, e, x)
@@ -139,7 +139,7 @@ func (d *drawing) addInstant(events []simnet.Event) {
 
 // begin forgets what came before an excerpt, but for what each node is in the middle of.
 func (d *drawing) begin() {
-	d.drawing, d.Levels, d.Faults = true, nil, nil
+	d.begun, d.Levels, d.Faults = true, nil, nil
 	for _, l := range d.Lanes {
 		l.Marks, l.Bars = nil, nil
 	}

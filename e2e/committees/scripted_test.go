@@ -2,7 +2,6 @@ package committees
 
 import (
 	"context"
-	"fmt"
 	"testing"
 
 	"github.com/cometbft/cometbft/abci/server"
@@ -38,10 +37,10 @@ func (a *scriptedApp) Commit(context.Context, *abci.RequestCommit) (*abci.Respon
 	return &abci.ResponseCommit{RetainHeight: max(0, a.level+1-a.keep)}, nil
 }
 
-// serve serves the application on one of a node's spare ports, and returns the flag that names it.
-func (a *scriptedApp) serve(t testing.TB, net *cluster.Network, node int) string {
+// serve serves the application at a node's spare address, and returns the flag that names it.
+func (a *scriptedApp) serve(t testing.TB, node *cluster.Node) string {
 	t.Helper()
-	address := fmt.Sprintf("tcp://127.0.0.1:%d", net.BasePort+10*node+2)
+	address := node.SpareAddress()
 	s := server.NewSocketServer(address, a)
 	require.NoError(t, s.Start())
 	t.Cleanup(func() { _ = s.Stop() })
@@ -51,8 +50,8 @@ func (a *scriptedApp) serve(t testing.TB, net *cluster.Network, node int) string
 // start starts every node on an application that follows the script.
 func (s script) start(t testing.TB, net *cluster.Network) {
 	t.Helper()
-	for i, node := range net.Nodes {
-		node.Launch((&scriptedApp{script: s}).serve(t, net, i))
+	for _, node := range net.Nodes {
+		node.Launch((&scriptedApp{script: s}).serve(t, node))
 	}
 	for _, node := range net.Nodes {
 		node.WaitUp()

@@ -34,18 +34,13 @@ const markup = `<img/src=/fetched/onerror=window.ran=1><b>x</b>`
 // startDevnet returns the address of the dashboard, as devnet prints it.
 func startDevnet(t testing.TB) string {
 	path := filepath.Join(t.TempDir(), "output")
-	output, err := os.Create(path)
-	require.NoError(t, err)
-	devnet := exec.Command(cluster.Binary, "devnet", "--base-port", strconv.Itoa(cluster.Ports(t)))
-	devnet.Stdout, devnet.Stderr = output, output
-	require.NoError(t, devnet.Start())
+	devnet := cluster.Launch(t, exec.Command(cluster.Binary, "devnet", "--base-port", strconv.Itoa(cluster.Ports(t))), path)
 	t.Cleanup(func() {
-		require.NoError(t, devnet.Process.Signal(os.Interrupt))
-		require.NoError(t, devnet.Wait())
-		require.NoError(t, output.Close())
+		require.NoError(t, devnet.Signal(os.Interrupt))
+		require.Zero(t, devnet.Wait(t).ExitCode())
 	})
 	const address = `http://127.0.0.1:\d+/dashboard/`
-	printed := func() string { text, _ := os.ReadFile(path); return string(text) }
+	printed := func() string { return cluster.ReadLog(path) }
 	awaitText(t, "devnet", address, printed)
 	return regexp.MustCompile(address).FindString(printed())
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -75,8 +74,8 @@ func TestAChainThatHasNotBegunIsNoFault(t *testing.T) {
 
 func TestAnApplicationThatIsAbsentHungOrSlowIsNamed(t *testing.T) {
 	t.Parallel()
-	network := cluster.New(t, 1, 0, "--first-round", "3s")
-	node, address := network.Nodes[0], spareAddress(network, 0)
+	node := cluster.New(t, 1, 0, "--first-round", "3s").Nodes[0]
+	address := node.SpareAddress()
 	node.Launch("--app", address)
 	awaitStatus(t, node, `cannot start yet: it has waited \S+ for its application`)
 	awaitMetric(t, node, `diagnosis{cause="application"}`, "1$")
@@ -97,8 +96,8 @@ func TestAnApplicationThatIsAbsentHungOrSlowIsNamed(t *testing.T) {
 
 func TestASignerThatIsAbsentOrHungIsNamed(t *testing.T) {
 	t.Parallel()
-	network := cluster.New(t, 1, 0, "--chain-id", "signed")
-	node, address := network.Nodes[0], spareAddress(network, 0)
+	node := cluster.New(t, 1, 0, "--chain-id", "signed").Nodes[0]
+	address := node.SpareAddress()
 	node.Launch("--signer-listen", address, "--sign-without-record")
 	awaitStatus(t, node, `cannot start yet: it has waited \S+ for a remote signer`)
 	awaitMetric(t, node, `diagnosis{cause="signer"}`, "1$")
@@ -116,9 +115,9 @@ func TestASignerThatIsAbsentOrHungIsNamed(t *testing.T) {
 func TestBakersThatRefuseEveryProposalAreNotCalledMissing(t *testing.T) {
 	t.Parallel()
 	network := cluster.New(t, 2, 0)
-	for i, node := range network.Nodes {
-		serveApplication(t, spareAddress(network, i)).rejects.Store(true)
-		node.Launch("--app", spareAddress(network, i))
+	for _, node := range network.Nodes {
+		serveApplication(t, node.SpareAddress()).rejects.Store(true)
+		node.Launch("--app", node.SpareAddress())
 	}
 	awaitDiagnosis(t, network.Nodes[0], "undecided", "enough power seems to be present.*refused proposals")
 	awaitMetric(t, network.Nodes[0], "consensus_missing_power", "0$")
@@ -128,14 +127,14 @@ func TestASyncShowsItsProgress(t *testing.T) {
 	t.Parallel()
 	network := cluster.New(t, 1, 1)
 	baker, late := network.Nodes[0], network.Nodes[1]
-	serveApplication(t, spareAddress(network, 0))
-	baker.Start("--app", spareAddress(network, 0))
+	serveApplication(t, baker.SpareAddress())
+	baker.Start("--app", baker.SpareAddress())
 	load := cluster.StartLoad(t, baker)
 	baker.WaitLevel(100)
 	load.Stop()
-	app := serveApplication(t, spareAddress(network, 1))
+	app := serveApplication(t, late.SpareAddress())
 	app.finalizing.delay.Store(int64(500 * time.Millisecond))
-	late.Start("--app", spareAddress(network, 1))
+	late.Start("--app", late.SpareAddress())
 	awaitDiagnosis(t, late, "syncing", `catching up: it has level \d+ of \d+`)
 
 	app.finalizing.delay.Store(0)
@@ -164,24 +163,18 @@ func TestALostSigningRecordThatStopsTheChainIsNamed(t *testing.T) {
 	awaitDiagnosis(t, nodes[0], "missing_power", "that of node1")
 }
 
-// This test is not parallel, since it changes the binary and the environment.
+// This test is not parallel, since a node that is starved of CPU may doubt its clock.
 func TestAWrongClockIsNamedByItsNodeAndByTheOthers(t *testing.T) {
-	skewed, skewFile := filepath.Join(t.TempDir(), "tenderbake"), filepath.Join(t.TempDir(), "skew")
-	out, err := exec.Command("go", "-C", "../..", "build", "-overlay", "e2e/faults/testdata/overlay.json", "-o", skewed, "./cmd/tenderbake").CombinedOutput()
-	require.NoError(t, err, "%s", out)
 	nodes := cluster.New(t, 4, 0).Nodes
+	clock := nodes[3].OwnClock()
 	for _, node := range nodes[:3] {
 		node.Launch()
 	}
-	t.Setenv("SKEW_FILE", skewFile)
-	usual := cluster.Binary
-	t.Cleanup(func() { cluster.Binary = usual })
-	cluster.Binary = skewed
 	nodes[3].Start()
 	nodes[3].WaitLevel(2)
 
 	for skew, words := range map[time.Duration]string{30 * time.Second: "ahead of", -30 * time.Second: "behind"} {
-		require.NoError(t, os.WriteFile(skewFile, fmt.Append(nil, int64(skew)), 0o600))
+		clock.Skew(t, skew)
 		awaitShown(t, nodes[3], "clock", `This node's clock is (29|3\d)s `+words+" most of its peers")
 		awaitText(t, "the log", words+" most of its peers.*cause=clock", nodes[3].Log)
 		awaitText(t, "a peer's dashboard", `"name":"node3"[^}]*"clock_off":true`, func() string {
@@ -191,7 +184,7 @@ func TestAWrongClockIsNamedByItsNodeAndByTheOthers(t *testing.T) {
 		nodes[0].WaitLevel(nodes[0].Level() + 3)
 	}
 	require.NotContains(t, nodes[0].Log(), "cause=clock")
-	require.NoError(t, os.WriteFile(skewFile, []byte("0"), 0o600))
+	clock.Skew(t, 0)
 	awaitShown(t, nodes[3], "healthy", allIsWell)
 }
 

@@ -36,7 +36,7 @@ func awaitText(t testing.TB, where, pattern string, read func() string) {
 	last, matched := "", false
 	defer func() {
 		if !matched {
-			t.Logf("%s last said: %s", where, last[max(0, len(last)-1500):])
+			t.Logf("%s last said: %s", where, cluster.Tail(last))
 		}
 	}()
 	cluster.WaitFor(t, where+" to match "+pattern, func() bool {

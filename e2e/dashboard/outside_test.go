@@ -6,7 +6,6 @@ package dashboard
 
 import (
 	"context"
-	"fmt"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -65,11 +64,6 @@ func (a *application) FinalizeBlock(ctx context.Context, r *abci.RequestFinalize
 func (a *application) Commit(ctx context.Context, r *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	a.others.pass()
 	return a.BaseApplication.Commit(ctx, r)
-}
-
-// spareAddress returns one of the ports that the network has reserved.
-func spareAddress(network *cluster.Network, node int) string {
-	return fmt.Sprintf("tcp://127.0.0.1:%d", network.BasePort+10*node+5)
 }
 
 func serveApplication(t *testing.T, address string) *application {

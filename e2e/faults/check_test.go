@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"syscall"
 
 	"github.com/stretchr/testify/require"
 
@@ -48,7 +47,7 @@ func (r *run) check() {
 	require.NoError(t, checkLevelsNeverGoBack(history))
 	require.NoError(t, checkLinearizable(history))
 	for _, n := range r.nodes {
-		n.end(syscall.SIGTERM)
+		n.stop()
 		require.Empty(t, alarm.FindAllString(n.log(), 5), "the log of %v", n)
 	}
 

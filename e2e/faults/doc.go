@@ -20,7 +20,7 @@
 // The program is built with a clock that the test can move. One that is given
 // in TENDERBAKE_BINARY must be built likewise:
 //
-//	go build -overlay e2e/faults/testdata/overlay.json ./cmd/tenderbake
+//	go build -overlay e2e/internal/cluster/testdata/overlay.json ./cmd/tenderbake
 //
 // A killed process loses nothing that it has handed to the kernel, so power cuts
 // are left to internal/crashtest. The control for those tests is here: builds that

@@ -40,7 +40,7 @@ func (r *run) heal() {
 	r.network.Heal()
 	for _, n := range r.nodes {
 		n.host.Delay(0, 0)
-		n.skew(0)
+		n.clock().Skew(r.t, 0)
 		n.signal(syscall.SIGCONT)
 		n.start()
 	}
@@ -63,17 +63,14 @@ func kill(r *run, victims, _ []*node) {
 		n.signal(syscall.SIGSTOP) // so that all die at nearly the same instant
 	}
 	for _, n := range victims {
-		if n.process != nil {
-			n.process.kill()
-			n.process = nil
-		}
+		n.kill()
 	}
 }
 
 func stop(r *run, victims, _ []*node) {
 	r.note("stop %v", victims)
 	for _, n := range victims {
-		n.end(syscall.SIGTERM)
+		n.stop()
 	}
 }
 
@@ -138,6 +135,6 @@ func skew(r *run, victims, _ []*node) {
 	for _, n := range victims {
 		by := r.between(-most, most)
 		r.note("skew %v by %v", n, by)
-		n.skew(by)
+		n.clock().Skew(r.t, by)
 	}
 }

@@ -6,8 +6,6 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -28,22 +26,7 @@ func TestMain(m *testing.M) {
 	if dir := os.Getenv(spyVariable); dir != "" {
 		panic(runSpy(dir))
 	}
-	if os.Getenv("TENDERBAKE_BINARY") == "" {
-		dir, err := os.MkdirTemp("", "tenderbake-build")
-		if err != nil {
-			panic(err)
-		}
-		defer func() { _ = os.RemoveAll(dir) }()
-		binary := filepath.Join(dir, "tenderbake")
-		build := exec.Command("go", "-C", "../..", "build", "-overlay", "e2e/faults/testdata/overlay.json", "-o", binary, "./cmd/tenderbake")
-		if out, err := build.CombinedOutput(); err != nil {
-			panic(fmt.Sprintf("%v\n%s", err, out))
-		}
-		if err := os.Setenv("TENDERBAKE_BINARY", binary); err != nil {
-			panic(err)
-		}
-	}
-	cluster.Main(m)
+	cluster.MainSkewable(m)
 }
 
 func TestChainIsSafeAndRecoversUnderFaults(t *testing.T) {

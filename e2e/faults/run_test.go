@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -65,7 +63,7 @@ type run struct {
 	dir     string
 	network *netns.Network
 	nodes   []*node
-	spy     *process
+	spy     *cluster.Process
 	clients *clients
 
 	episodes        int
@@ -102,7 +100,7 @@ func newRun(t *testing.T, seed uint64) *run {
 func (r *run) start() {
 	r.startSpy()
 	for _, n := range r.nodes {
-		n.skew(0)
+		n.clock().Skew(r.t, 0)
 		n.start()
 	}
 	r.awaitRecovery()
@@ -129,113 +127,4 @@ func (r *run) awaitRecovery() {
 	}
 	r.slowestRecovery = max(r.slowestRecovery, time.Since(began))
 	r.note("all are at level %d after %v", target, time.Since(began).Round(time.Millisecond))
-}
-
-type node struct {
-	t      *testing.T
-	index  int
-	host   *netns.Host
-	home   *home.Home
-	peers  string
-	client *rpc.HTTP
-	// process is nil while the node is meant to be down.
-	process *process
-}
-
-func (n *node) String() string { return filepath.Base(n.home.Dir) }
-
-func (n *node) start() {
-	if n.process != nil {
-		return
-	}
-	cmd := n.host.Command(cluster.Binary, "start", "--home", n.home.Dir, "--peers", n.peers,
-		"--p2p-listen", n.host.IP+p2pPort, "--rpc-listen", n.host.IP+rpcPort)
-	cmd.Env = append(os.Environ(), "SKEW_FILE="+n.home.Dir+".skew")
-	n.process = launch(n.t, cmd, n.home.Dir+".log")
-}
-
-func (n *node) signal(signal syscall.Signal) {
-	if n.process != nil {
-		require.NoError(n.t, n.process.cmd.Process.Signal(signal), "%v has exited by itself:\n%s", n, n.logTail())
-	}
-}
-
-// end stops the node with a signal.
-func (n *node) end(signal syscall.Signal) {
-	if n.process == nil {
-		return
-	}
-	n.signal(syscall.SIGCONT)
-	n.signal(signal)
-	cluster.WaitFor(n.t, n.String()+" to exit", n.process.hasExited)
-	// Early in its life, even a polite signal finds no handler.
-	state := n.process.cmd.ProcessState
-	require.True(n.t, state.Success() || state.Sys().(syscall.WaitStatus).Signal() == signal, "%v ended with %v:\n%s", n, state, n.logTail())
-	n.process = nil
-}
-
-func (n *node) skew(by time.Duration) {
-	require.NoError(n.t, os.WriteFile(n.home.Dir+".skew", strconv.AppendInt(nil, int64(by), 10), 0o600))
-}
-
-func (n *node) log() string {
-	log, err := os.ReadFile(n.home.Dir + ".log")
-	require.NoError(n.t, err)
-	return string(log)
-}
-
-func (n *node) logTail() string {
-	log := n.log()
-	return log[max(0, len(log)-2000):]
-}
-
-// awaitLevel waits until the node has a level, and returns the one that it has.
-func (n *node) awaitLevel(level int64) int64 {
-	for deadline := time.Now().Add(cluster.Patience); ; time.Sleep(100 * time.Millisecond) {
-		if n.process.hasExited() {
-			n.t.Fatalf("%v has exited by itself:\n%s", n, n.logTail())
-		}
-		answer, err := query(n.t.Context(), n, "", "any")
-		if err == nil && answer.Height >= level {
-			return answer.Height
-		}
-		if time.Now().After(deadline) {
-			n.t.Fatalf("no recovery: %v is at level %d (%v), short of %d:\n%s", n, answer.Height, err, level, n.logTail())
-		}
-	}
-}
-
-type process struct {
-	cmd    *exec.Cmd
-	exited chan struct{}
-}
-
-// launch starts a process, which ends with the test at the latest.
-func launch(t *testing.T, cmd *exec.Cmd, logPath string) *process {
-	log, err := openLog(logPath)
-	require.NoError(t, err)
-	defer func() { _ = log.Close() }()
-	cmd.Stdout, cmd.Stderr = log, log
-	require.NoError(t, cmd.Start())
-	p := &process{cmd, make(chan struct{})}
-	go func() {
-		_ = cmd.Wait() // ProcessState has the outcome
-		close(p.exited)
-	}()
-	t.Cleanup(p.kill)
-	return p
-}
-
-func (p *process) kill() {
-	_ = p.cmd.Process.Kill() // it may have exited
-	<-p.exited
-}
-
-func (p *process) hasExited() bool {
-	select {
-	case <-p.exited:
-		return true
-	default:
-		return false
-	}
 }

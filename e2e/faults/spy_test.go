@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/netns"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
@@ -45,7 +46,7 @@ func (r *run) startSpy() {
 	require.NoError(r.t, err)
 	cmd := r.network.Hub.Command(self)
 	cmd.Env = append(os.Environ(), spyVariable+"="+r.dir)
-	r.spy = launch(r.t, cmd, filepath.Join(r.dir, "spy.log"))
+	r.spy = cluster.Launch(r.t, cmd, filepath.Join(r.dir, "spy.log"))
 }
 
 // runSpy returns only if it fails.
@@ -89,8 +90,8 @@ func (s *spy) Receive(from peer.ID, lane peer.Lane, frame []byte) {
 
 // overheard ends the spy and returns all that it heard.
 func (r *run) overheard() (messages []wire.Message) {
-	require.False(r.t, r.spy.hasExited(), "the spy has failed")
-	r.spy.kill()
+	require.True(r.t, r.spy.Running(), "the spy has failed")
+	r.spy.Kill()
 	log, err := os.ReadFile(filepath.Join(r.dir, "frames.log"))
 	require.NoError(r.t, err)
 	lines, senders := strings.Split(string(log), "\n"), map[string]bool{}

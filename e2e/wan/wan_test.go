@@ -3,12 +3,10 @@
 package wan
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"io"
 	"net"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -72,16 +70,13 @@ func start(b *testing.B, hosts []*netns.Host) (clients []*rpc.HTTP) {
 	}
 	for i, h := range hosts {
 		peers := strings.Join(append(addresses[:i:i], addresses[i+1:]...), ",")
-		cmd := h.Command(cluster.Binary, "start", "--home", filepath.Join(dir, fmt.Sprint("node", i)),
+		log := home.NodeDir(dir, i) + ".log"
+		cmd := h.Command(cluster.Binary, "start", "--home", home.NodeDir(dir, i),
 			"--peers", peers, "--p2p-listen", h.IP+p2pPort, "--rpc-listen", "127.0.0.1"+rpcPort)
-		var log bytes.Buffer
-		cmd.Stderr = &log
-		require.NoError(b, cmd.Start())
+		cluster.Launch(b, cmd, log)
 		b.Cleanup(func() {
-			_ = cmd.Process.Kill()
-			_ = cmd.Wait() // it reports the kill
 			if b.Failed() {
-				b.Log(&log)
+				b.Log(cluster.Tail(cluster.ReadLog(log)))
 			}
 		})
 		client, err := rpc.NewWithClient("http://127.0.0.1"+rpcPort, "/websocket", h.HTTP())

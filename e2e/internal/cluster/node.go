@@ -23,13 +23,15 @@ type Node struct {
 	P2P, RPC string
 	Client   *rpc.HTTP
 
-	raw    *jsonrpc.Client
-	cmd    *exec.Cmd
-	exited chan struct{}
+	port    int // the first of its own
+	raw     *jsonrpc.Client
+	binary  string
+	env     []string
+	process *Process // the last one; nil before the first start
 }
 
 func newNode(t testing.TB, home string, port int) *Node {
-	n := &Node{t: t, Home: home, P2P: fmt.Sprintf("127.0.0.1:%d", port), RPC: fmt.Sprintf("127.0.0.1:%d", port+1)}
+	n := &Node{t: t, Home: home, P2P: loopback(port), RPC: loopback(port + 1), port: port, binary: Binary}
 	var err error
 	n.Client, err = rpc.New(n.URL(), "/websocket")
 	require.NoError(t, err)
@@ -37,8 +39,8 @@ func newNode(t testing.TB, home string, port int) *Node {
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		n.Kill()
-		if log := n.Log(); t.Failed() {
-			t.Logf("the end of the log of %s:\n%s", n.Home, log[max(0, len(log)-3000):])
+		if t.Failed() {
+			t.Logf("the end of the log of %s:\n%s", n.Home, Tail(n.Log()))
 		}
 	})
 	return n
@@ -47,21 +49,17 @@ func newNode(t testing.TB, home string, port int) *Node {
 // URL returns that of the node's RPC.
 func (n *Node) URL() string { return "http://" + n.RPC }
 
+// SpareAddress returns a tcp:// address that is reserved for the node's
+// application or signer.
+func (n *Node) SpareAddress() string { return "tcp://" + loopback(n.port+portsPerNode/2) }
+
 // Launch starts the process, and does not wait for it. Its log is appended to.
 func (n *Node) Launch(flags ...string) {
 	n.t.Helper()
 	require.False(n.t, n.Running(), "%s is running already", n.Home)
-	log, err := os.OpenFile(n.Home+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
-	require.NoError(n.t, err)
-	defer func() { _ = log.Close() }()
-	cmd, exited := exec.Command(Binary, append([]string{"start", "--home", n.Home}, flags...)...), make(chan struct{})
-	cmd.Stdout, cmd.Stderr = log, log
-	require.NoError(n.t, cmd.Start())
-	n.cmd, n.exited = cmd, exited
-	go func() {
-		_ = cmd.Wait() // WaitExit reports the status
-		close(exited)
-	}()
+	cmd := exec.Command(n.binary, append([]string{"start", "--home", n.Home}, flags...)...)
+	cmd.Env = append(os.Environ(), n.env...)
+	n.process = launch(n.t, cmd, n.Home+".log")
 }
 
 // Start starts the process, and waits until it answers.
@@ -78,26 +76,18 @@ func (n *Node) WaitUp() {
 }
 
 // Running reports whether the process is alive.
-func (n *Node) Running() bool {
-	select {
-	case <-n.exited:
-		return false
-	default:
-		return n.cmd != nil
-	}
-}
+func (n *Node) Running() bool { return n.process != nil && n.process.Running() }
 
 // PID returns the ID of the last process.
-func (n *Node) PID() int { return n.cmd.Process.Pid }
+func (n *Node) PID() int { return n.process.cmd.Process.Pid }
 
 // Signal signals the process.
-func (n *Node) Signal(signal os.Signal) { require.NoError(n.t, n.cmd.Process.Signal(signal)) }
+func (n *Node) Signal(signal os.Signal) { require.NoError(n.t, n.process.Signal(signal)) }
 
 // Kill ends the process as kill -9 does.
 func (n *Node) Kill() {
-	if n.Running() {
-		_ = n.cmd.Process.Kill() // it may have just exited
-		<-n.exited
+	if n.process != nil {
+		n.process.Kill()
 	}
 }
 
@@ -111,15 +101,11 @@ func (n *Node) Stop() {
 // WaitExit waits for the process to end, and returns its exit status.
 func (n *Node) WaitExit() int {
 	n.t.Helper()
-	WaitFor(n.t, n.Home+" to exit", func() bool { return !n.Running() })
-	return n.cmd.ProcessState.ExitCode()
+	return n.process.Wait(n.t).ExitCode()
 }
 
 // Log returns all that the node's processes have printed.
-func (n *Node) Log() string {
-	log, _ := os.ReadFile(n.Home + ".log") // there is none before the first start
-	return string(log)
-}
+func (n *Node) Log() string { return ReadLog(n.Home + ".log") }
 
 // WaitLog waits until the log holds some text.
 func (n *Node) WaitLog(text string) {

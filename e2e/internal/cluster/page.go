@@ -53,10 +53,7 @@ type Step struct {
 }
 
 // Output returns all that the command has printed so far, on both streams.
-func (s Step) Output() string {
-	output, _ := os.ReadFile(s.log) // there is none until the command begins
-	return string(output)
-}
+func (s Step) Output() string { return ReadLog(s.log) }
 
 // Page runs the blocks of a Markdown page that are marked "sh", in one bash,
 // with the program on PATH. Change its fields before Run.
@@ -98,9 +95,8 @@ func ReadPage(t testing.TB, path string) *Page {
 
 // MovePorts replaces the ports from 26656 to 27255 in a text by the reserved ones.
 func (p *Page) MovePorts(text string) string {
-	const reserved = 600
 	return portNumber.ReplaceAllStringFunc(text, func(digits string) string {
-		if port, _ := strconv.Atoi(digits); port >= defaultPort && port < defaultPort+reserved {
+		if port, _ := strconv.Atoi(digits); port >= defaultPort && port < defaultPort+reservedPorts {
 			return strconv.Itoa(p.basePort + port - defaultPort)
 		}
 		return digits
@@ -220,8 +216,7 @@ func (p *Page) startShell() {
 		_ = shell.Wait()                                      // it was killed
 		if p.t.Failed() {
 			for _, step := range p.steps {
-				output := step.Output()
-				p.t.Logf("$ %s\n%s", step.Command, output[max(0, len(output)-2000):])
+				p.t.Logf("$ %s\n%s", step.Command, Tail(step.Output()))
 			}
 		}
 	})

@@ -1,6 +1,6 @@
 package daemon
 
-// This file replaces internal/daemon/clock.go in the fault harness's build.
+// This file replaces internal/daemon/clock.go in a skewable build.
 
 import (
 	"fmt"

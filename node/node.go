@@ -22,10 +22,12 @@ type Config struct {
 	Home string
 	// App is the application. If it is nil, the setting "app" names one.
 	App abci.Application
-	// Settings beat those of the home and the environment. Names and values are
-	// as in tenderbake.toml, such as "rpc_listen": "127.0.0.1:0".
+	// Settings override those of the home and the environment. Names are as in
+	// tenderbake.toml and values as in a flag, such as "rpc_listen": "127.0.0.1:0".
+	// Commas separate the items of a list.
 	Settings map[string]string
-	// Logger gets the node's log, and must not block. If it is nil there is none.
+	// Logger gets the node's log. The node waits for each call, so a handler that
+	// blocks holds up consensus. If it is nil, nothing is logged.
 	Logger *slog.Logger
 }
 
@@ -40,7 +42,8 @@ func Init(dir string) error {
 }
 
 // New locks the home, binds the node's ports, and replays to the application
-// whatever it lacks. The caller must then call [Node.Run] or [Node.Close].
+// whatever it lacks. It waits, until ctx ends, for an outside application or a
+// remote signer. The caller must then call [Node.Run] or [Node.Close].
 func New(ctx context.Context, config Config) (*Node, error) {
 	h, err := home.Load(config.Home, config.Settings)
 	if err != nil {
@@ -57,7 +60,8 @@ func New(ctx context.Context, config Config) (*Node, error) {
 // ctx ends, or else the reason why the node had to stop.
 func (n *Node) Run(ctx context.Context) error { return n.daemon.Run(ctx) }
 
-// Close releases a node that will not be run. After Run it does nothing.
+// Close releases a node that will not be run. After Run it does nothing. To stop
+// a running node, end the context of Run instead.
 func (n *Node) Close() error { return n.daemon.Close() }
 
 // RPCAddress returns the host and port of the node's JSON-RPC.

@@ -1,3 +1,3 @@
-// Package manual runs the commands of the README, the tutorial and the
-// operating guide. Its tests have the tag "system".
+// Package manual keeps the manual true to the repository. The tests that run the
+// commands of the README, the tutorial and the operating guide have the tag "system".
 package manual

@@ -61,7 +61,7 @@ func (m machines) run(name, script string) string {
 }
 
 func TestOperatingGuide(t *testing.T) {
-	guide := read(t, "../../docs/operating.md")
+	guide := read(t, root+"docs/operating.md")
 	m := machines{t: t, dir: t.TempDir(), hosts: netns.New(t, len(machineNames)).Hosts}
 	require.NoError(t, os.Symlink(cluster.Binary, filepath.Join(m.dir, "tenderbake")))
 	for _, name := range machineNames {

@@ -17,17 +17,10 @@ import (
 
 func TestMain(m *testing.M) { cluster.Main(m) }
 
-func read(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(path)
-	require.NoError(t, err)
-	return string(text)
-}
-
 // readPage gives a page the source's folder, and Go's caches, which would
 // otherwise be sought in the page's empty HOME.
 func readPage(t *testing.T, path string) (page *cluster.Page, source string) {
-	source, err := filepath.Abs("../..")
+	source, err := filepath.Abs(root)
 	require.NoError(t, err)
 	page = cluster.ReadPage(t, filepath.Join(source, path))
 	for _, name := range []string{"GOPATH", "GOMODCACHE", "GOCACHE", "GOENV"} {
@@ -46,7 +39,7 @@ func TestReadme(t *testing.T) {
 	for _, command := range page.Commands {
 		switch {
 		case command == "go test ./...":
-			require.Contains(t, read(t, "../../.ci/run"), "\t"+command+"\n", "CI runs the README's test command")
+			require.Contains(t, read(t, root+".ci/run"), "\t"+command+"\n", "CI runs the README's test command")
 		case strings.HasSuffix(command, " devnet"):
 			page.Do(command + page.MovePorts(" --base-port 26656"))
 		default:
@@ -63,7 +56,7 @@ func TestTutorial(t *testing.T) {
 	page.Env = append(page.Env, "TENDERBAKE_SOURCE="+source)
 	page.Services = []cluster.Service{{Command: regexp.MustCompile(`^\./registry `), Ready: regexp.MustCompile(`serving clients`)}}
 	module := filepath.Join(page.Dir, "registry")
-	files := regexp.MustCompile("(?s)Save this as `(\\S+)`:\n\n```go\n(.*?)```").FindAllStringSubmatch(read(t, "../../docs/tutorial.md"), -1)
+	files := regexp.MustCompile("(?s)Save this as `(\\S+)`:\n\n```go\n(.*?)```").FindAllStringSubmatch(read(t, root+"docs/tutorial.md"), -1)
 	require.Len(t, files, 3)
 	page.After = func(step cluster.Step) {
 		if strings.HasPrefix(step.Command, "go mod init") {

@@ -16,8 +16,9 @@ func benchCommand() *cobra.Command {
 		Use:   "bench",
 		Short: "Load a network, and measure its throughput and latency",
 		Long: `Load a running network, Tenderbake's or CometBFT's, with random KEY=VALUE transactions, which stay on its chain.
-The throughput mode keeps the chain full, counts the transactions in the first node's blocks, and times 20 a second.
-The latency mode commits one after another. The chain should have no other load. Give --node once for each node to use.`,
+The throughput mode keeps the chain full, counts the transactions in the first node's blocks, and measures the
+latency of 20 more each second. The latency mode commits one transaction after another. The chain should have
+no other load. Give --node once for each node to use.`,
 		Example: `  tenderbake bench
   tenderbake bench --mode latency --node 127.0.0.1:26657 --node 127.0.0.1:26667
   tenderbake bench --rate 50000 --duration 30s --json`,
@@ -56,7 +57,7 @@ The latency mode commits one after another. The chain should have no other load.
 		}
 		cfg.Progress = func(p bench.Progress) {
 			printf(cmd.ErrOrStderr(), "%s of about %s: %d committed, %d refused\n",
-				p.Elapsed.Round(time.Second).String(), (cfg.Warmup + cfg.Duration).String(), p.Committed, p.Refused)
+				p.Elapsed.Round(time.Second), cfg.Warmup+cfg.Duration, p.Committed, p.Refused)
 		}
 		result, err := bench.Run(cmd.Context(), cfg)
 		if err != nil {

@@ -67,7 +67,7 @@ func Main() int {
 func newRoot() *cobra.Command {
 	root := group(&cobra.Command{
 		Use:   "tenderbake",
-		Short: "Tenderbake is a Byzantine fault tolerant consensus engine for ABCI applications",
+		Short: "Tenderbake is a Byzantine-fault-tolerant consensus engine for ABCI applications",
 		Example: `  tenderbake devnet
   tenderbake tx greeting=hello`,
 		Version:       version.String(),
@@ -81,8 +81,20 @@ func newRoot() *cobra.Command {
 	for _, shell := range completion.Commands() {
 		shell.Example = "  tenderbake completion " + shell.Name() + " > tenderbake." + shell.Name()
 	}
+	root.InitDefaultHelpCmd()
+	help, _, _ := root.Find([]string{"help"}) // likewise
+	help.Args, help.Example = knownCommand, "  tenderbake help stake delegate"
 	markFailures(root)
 	return root
+}
+
+// knownCommand accepts the arguments that lead to a command.
+func knownCommand(help *cobra.Command, args []string) error {
+	found, rest, err := help.Root().Find(args)
+	if err != nil || !found.HasSubCommands() {
+		return err
+	}
+	return found.ValidateArgs(rest)
 }
 
 func init() { cobra.EnableCommandSorting = false }

@@ -3,7 +3,6 @@ package cli
 import (
 	"bytes"
 	"context"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -159,18 +158,4 @@ func (c client) explain(err error) error {
 		return errors.New("interrupted")
 	}
 	return fmt.Errorf("cannot talk to %s (%w): is that a node's RPC address, and not its address for peers?", c.url.Host, err)
-}
-
-// queryAnswer is an application's answer to abci_query.
-type queryAnswer struct {
-	Code  uint32 `json:"code"`
-	Space string `json:"codespace"`
-	Log   string `json:"log"`
-	Value []byte `json:"value"`
-	Level int64  `json:"height,string"`
-}
-
-func (c client) query(ctx context.Context, path, data string) (queryAnswer, error) {
-	result, err := call[struct{ Response queryAnswer }](ctx, c, "abci_query", params{"path": path, "data": hex.EncodeToString([]byte(data))})
-	return result.Response, err
 }

@@ -101,3 +101,10 @@ func TestAGenesisComesFromAnyKindOfSource(t *testing.T) {
 		require.Equal(t, h.Genesis.Hash(), genesis.Hash(), name)
 	}
 }
+
+func TestAFileIsNotTakenForABakersHome(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "baker.pub")
+	require.NoError(t, os.WriteFile(file, nil, 0o600))
+	_, err := findBaker(t.Context(), client{}, file)
+	require.ErrorContains(t, err, "names no baker")
+}

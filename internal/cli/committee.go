@@ -31,7 +31,7 @@ func committeeCommand() *cobra.Command {
 			return show(cmd, c, c.print)
 		}),
 	}
-	cmd.Flags().Int64Var(&level, "level", 0, "The level. The default is the latest.")
+	cmd.Flags().Int64Var(&level, "level", 0, "The level. The default is the one being decided.")
 	addClientFlags(cmd)
 	return cmd
 }

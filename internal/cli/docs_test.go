@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
@@ -45,47 +46,64 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 
 func cell(text string) string { return strings.ReplaceAll(text, "|", `\|`) }
 
-func reference(cmd *cobra.Command) string {
-	about := cmd.Long
-	if about == "" {
-		about = cmd.Short + "."
+const flagsHeader = "\n| Flag | Default | Meaning |\n|---|---|---|\n"
+
+// flagRow leaves out a default of zero, as --help does.
+func flagRow(f *pflag.Flag) string {
+	kind, usage := pflag.UnquoteUsage(f)
+	value := f.DefValue
+	if slices.Contains([]string{"0", "0s", "false"}, value) {
+		value = ""
 	}
-	text := fmt.Sprintf("\n### %s\n\n%s\n\n```sh\n%s\n```\n", strings.TrimPrefix(cmd.Parent().CommandPath()+" "+cmd.Use, "tenderbake "),
-		strings.ReplaceAll(about, "\n", " "), strings.TrimPrefix(strings.ReplaceAll(cmd.Example, "\n  ", "\n"), "  "))
-	var rows, common []string
-	settings := false
+	return fmt.Sprintf("| `%s` | %s | %s |\n", cell(strings.TrimSpace("--"+f.Name+" "+kind)), value, cell(usage))
+}
+
+func newChainFlags() *pflag.FlagSet { return addGenesisFlags(new(cobra.Command)).set }
+
+// sharedAs returns what stands for a flag that is described once for all commands, or "".
+func sharedAs(f *pflag.Flag) string {
+	switch _, isSetting := f.Value.(settingFlag); {
+	case isSetting && f.Name != "peer":
+		return "[settings](settings.md#settings) as flags"
+	case slices.Contains([]string{"home", "node", "timeout", "json"}, f.Name):
+		return "`--" + f.Name + "`"
+	}
+	if founding := newChainFlags().Lookup(f.Name); founding != nil && founding.Usage == f.Usage {
+		return "the [flags of a new chain](#flags-of-a-new-chain)"
+	}
+	return ""
+}
+
+func reference(cmd *cobra.Command) string {
+	parents := strings.Fields(cmd.Parent().CommandPath())[1:]
+	text := fmt.Sprintf("\n##%s %s\n\n%s\n\n```sh\n%s\n```\n", strings.Repeat("#", len(parents)), strings.Join(append(parents, cmd.Use), " "),
+		strings.ReplaceAll(cmp.Or(cmd.Long, cmd.Short+"."), "\n", " "), strings.TrimPrefix(strings.ReplaceAll(cmd.Example, "\n  ", "\n"), "  "))
+	var rows, shared []string
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
-		if _, isSetting := f.Value.(settingFlag); isSetting && f.Name != "peer" {
-			settings = true
-			return
+		if name := sharedAs(f); name == "" {
+			rows = append(rows, flagRow(f))
+		} else if !slices.Contains(shared, name) {
+			shared = append(shared, name)
 		}
-		if slices.Contains([]string{"home", "node", "timeout", "json"}, f.Name) {
-			common = append(common, "`--"+f.Name+"`")
-			return
-		}
-		kind, usage := pflag.UnquoteUsage(f)
-		rows = append(rows, fmt.Sprintf("| `%s` | %s | %s |\n", cell(strings.TrimSpace("--"+f.Name+" "+kind)), f.DefValue, cell(usage)))
 	})
 	if len(rows) > 0 {
-		text += "\n| Flag | Default | Meaning |\n|---|---|---|\n" + strings.Join(rows, "")
+		text += flagsHeader + strings.Join(rows, "")
 	}
-	if settings {
-		common = append(common, "the flags of [settings](settings.md)")
-	}
-	if len(common) > 0 {
-		text += "\nIt takes " + strings.Join(common, ", ") + ".\n"
+	if len(shared) > 0 {
+		text += "\nShared flags: " + strings.Join(shared, ", ") + ".\n"
 	}
 	return text
 }
 
 func TestTheDocsDescribeEveryCommand(t *testing.T) {
-	const path, heading = "../../docs/commands.md", "\n## Reference\n"
+	const path, heading = "../../docs/commands.md", "\n## Flags of a new chain\n"
 	page, err := os.ReadFile(path)
 	require.NoError(t, err)
 	want, _, _ := strings.Cut(string(page), heading)
-	want += heading
+	want += heading + "\n`devnet`, `testnet` and `init` write these into the [genesis](settings.md#the-genesis).\n" + flagsHeader
+	newChainFlags().VisitAll(func(f *pflag.Flag) { want += flagRow(f) })
 	for _, cmd := range descendants(newRoot()) {
-		if cmd.Parent().Name() != "completion" {
+		if cmd.Name() != "help" && cmd.Parent().Name() != "completion" {
 			want += reference(cmd)
 		}
 	}

@@ -43,7 +43,7 @@ func keysCommand() *cobra.Command {
 	return group(&cobra.Command{
 		Use:   "keys",
 		Short: "Make and show keys",
-		Long: `Make and show keys. Accounts hold the kv application's stake, and their keys lie,
+		Long: `Make and show keys. Accounts hold the kv application's stake, and their keys are kept,
 unencrypted, in HOME/accounts. For those of a devnet or a testnet, give its folder as --home.`,
 		Example: "  tenderbake keys list --home net",
 	}, members...)

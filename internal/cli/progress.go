@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
@@ -28,6 +30,18 @@ type console struct {
 	bar *progressbar.ProgressBar // nil unless one is showing
 }
 
+func isTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+func (c *console) interval() time.Duration {
+	if c.terminal {
+		return barInterval
+	}
+	return lineInterval
+}
+
 // Write takes the bar away for a line of the log. Its next step redraws it.
 func (c *console) Write(line []byte) (int, error) {
 	c.mu.Lock()
@@ -38,44 +52,70 @@ func (c *console) Write(line []byte) (int, error) {
 	return c.w.Write(line)
 }
 
-// A catchUp measures one spell of catching up.
-type catchUp struct {
-	from  consensus.Level
+func (c *console) showBar(text string, done, total int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.bar == nil {
+		// The bar's own estimate would count what was done before it appeared.
+		c.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.w), progressbar.OptionSetWidth(20),
+			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
+	}
+	c.bar.ChangeMax64(total)
+	c.bar.Describe(text)
+	_ = c.bar.Set64(done) // a bar that cannot be drawn harms nothing
+}
+
+func (c *console) hideBar() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.bar != nil {
+		_ = c.bar.Clear() // likewise
+		c.bar = nil
+	}
+}
+
+// A spell is a stretch of work, by whose speed the rest is judged.
+type spell struct {
+	from  int64
 	since time.Time
 }
 
 // remaining is 0 until there is a speed to go by.
-func (c catchUp) remaining(level, target consensus.Level, now time.Time) time.Duration {
-	if level <= c.from || target <= level {
+func (s spell) remaining(done, total int64, now time.Time) time.Duration {
+	if done <= s.from || total <= done {
 		return 0
 	}
 	const longest = 1000 * time.Hour // a peer may claim any level
-	estimate := float64(now.Sub(c.since)) * float64(target-level) / float64(level-c.from)
+	estimate := float64(now.Sub(s.since)) * float64(total-done) / float64(done-s.from)
 	return time.Duration(min(estimate, float64(longest))).Round(time.Second)
+}
+
+func (s spell) describe(label string, done, total int64, now time.Time) string {
+	text := fmt.Sprintf("%s %d of %d", label, done, total)
+	if remaining := s.remaining(done, total, now); remaining > 0 {
+		text += fmt.Sprintf(", %v left", remaining)
+	}
+	return text
 }
 
 // follow shows a node's progress whenever it is catching up, until ctx ends.
 func (c *console) follow(ctx context.Context, log *slog.Logger, progress func() (level, target consensus.Level, catchingUp bool)) {
-	interval := lineInterval
-	if c.terminal {
-		interval = barInterval
-	}
-	ticker := time.NewTicker(interval)
+	ticker := time.NewTicker(c.interval())
 	defer ticker.Stop()
 	defer c.hideBar()
-	var spell catchUp
+	var catchUp spell
 	for now := time.Now(); ; {
 		level, target, catchingUp := progress()
-		switch {
+		switch done, total := int64(level), int64(target); {
 		case !catchingUp || target <= level:
-			spell = catchUp{level, now}
+			catchUp = spell{done, now}
 			c.hideBar()
-		case spell.since.IsZero():
-			spell = catchUp{level, now}
+		case catchUp.since.IsZero():
+			catchUp = spell{done, now}
 		case c.terminal:
-			c.showBar(level, target, spell.remaining(level, target, now))
+			c.showBar(catchUp.describe("Catching up: level", done, total, now), done, total)
 		default:
-			log.Info("catching up", "level", level, "target", target, "remaining", spell.remaining(level, target, now))
+			log.Info("catching up", "level", level, "target", target, "remaining", catchUp.remaining(done, total, now))
 		}
 		select {
 		case now = <-ticker.C:
@@ -85,28 +125,31 @@ func (c *console) follow(ctx context.Context, log *slog.Logger, progress func() 
 	}
 }
 
-func (c *console) showBar(level, target consensus.Level, remaining time.Duration) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.bar == nil {
-		// The bar's own estimate would count the levels that the node had already.
-		c.bar = progressbar.NewOptions64(int64(target), progressbar.OptionSetWriter(c.w), progressbar.OptionSetWidth(20),
-			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
-	}
-	description := fmt.Sprintf("Catching up: level %d of %d", level, target)
-	if remaining > 0 {
-		description += fmt.Sprintf(", %v left", remaining)
-	}
-	c.bar.ChangeMax64(int64(target))
-	c.bar.Describe(description)
-	_ = c.bar.Set64(int64(level)) // a bar that cannot be drawn harms nothing
+// A meter shows the progress of a command's own work: as a bar on a terminal, and
+// else as a line now and then. Short work shows nothing.
+type meter struct {
+	console
+	label string
+	work  spell
+	shown time.Time
 }
 
-func (c *console) hideBar() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.bar != nil {
-		_ = c.bar.Clear() // likewise
-		c.bar = nil
+func newMeter(w io.Writer, label string) *meter {
+	return &meter{console: console{w: w, terminal: isTerminal(w)}, label: label}
+}
+
+func (m *meter) show(done, total int64) {
+	now := time.Now()
+	if m.shown.IsZero() {
+		m.work, m.shown = spell{done, now}, now
+	}
+	if now.Sub(m.shown) < m.interval() || done >= total {
+		return
+	}
+	m.shown = now
+	if text := m.work.describe(m.label, done, total, now); m.terminal {
+		m.showBar(text, done-m.work.from, total-m.work.from)
+	} else {
+		printf(m.w, "%s\n", text)
 	}
 }

@@ -39,3 +39,22 @@ func TestCatchingUpShowsTheTimeRemaining(t *testing.T) {
 	require.Equal(t, 3, strings.Count(lines, "\n"))
 	require.NotContains(t, lines, "\r")
 }
+
+func TestLongWorkShowsItsProgressNowAndThen(t *testing.T) {
+	meterOf := func(terminal bool) string {
+		var shown strings.Builder
+		synctest.Test(t, func(*testing.T) {
+			progress := newMeter(&shown, "Verifying: level")
+			progress.terminal = terminal
+			for level := int64(100); level <= 115; level++ {
+				progress.show(level, 115)
+				time.Sleep(time.Second)
+			}
+		})
+		return shown.String()
+	}
+	require.Equal(t, "Verifying: level 105 of 115, 10s left\nVerifying: level 110 of 115, 5s left\n", meterOf(false))
+	bar := meterOf(true)
+	require.Contains(t, bar, "Verifying: level 103 of 115, 12s left")
+	require.NotContains(t, bar, "\n")
+}

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"context"
+	"encoding/hex"
 	"fmt"
 	"io"
 
@@ -43,7 +45,21 @@ Characters that cannot be printed appear as escapes; --json has the exact bytes.
 	return cmd
 }
 
+// queryAnswer is an application's answer to abci_query.
+type queryAnswer struct {
+	Code  uint32 `json:"code"`
+	Space string `json:"codespace"`
+	Log   string `json:"log"`
+	Value []byte `json:"value"`
+	Level int64  `json:"height,string"`
+}
+
 // missing knows the kv application's way to say so, and that of CometBFT's example.
 func (a queryAnswer) missing() bool {
 	return a.Space == kv.Codespace && a.Code == kv.CodeNotFound || a.Code == 0 && a.Log == "does not exist"
+}
+
+func (c client) query(ctx context.Context, path, data string) (queryAnswer, error) {
+	result, err := call[struct{ Response queryAnswer }](ctx, c, "abci_query", params{"path": path, "data": hex.EncodeToString([]byte(data))})
+	return result.Response, err
 }

@@ -2,9 +2,7 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"time"
 
@@ -24,27 +22,11 @@ signing record stay, so it signs nothing twice. At its next start it fetches the
 peers, so at least one of them must hold every block. Reset an outside application yourself.`,
 		Example: "  tenderbake reset --home net/node2",
 		Args:    arguments(0, 0),
-		RunE:    withLockedHome(reset),
+		RunE:    func(cmd *cobra.Command, _ []string) error { return withLockedHome(cmd, reset) },
 	}
 	addHomeFlag(cmd)
 	addJSONFlag(cmd)
 	return cmd
-}
-
-// withLockedHome makes the RunE of a command that must not run beside a node.
-func withLockedHome(run func(*cobra.Command, *home.Home) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, _ []string) error {
-		h, err := loadHome(cmd, nil)
-		if err != nil {
-			return err
-		}
-		unlock, err := h.Lock()
-		if err != nil {
-			return err
-		}
-		defer unlock()
-		return run(cmd, h)
-	}
 }
 
 func reset(cmd *cobra.Command, h *home.Home) error {
@@ -73,38 +55,4 @@ func reset(cmd *cobra.Command, h *home.Home) error {
 			printf(w, "The node will sign nothing until it has caught up.\n")
 		}
 	})
-}
-
-var errNoStore = errors.New("this node has never run, so it has no blocks")
-
-func withStoreDisk(h *home.Home, use func(disk.Disk) error) error {
-	if _, err := os.Stat(h.StoreDir()); errors.Is(err, fs.ErrNotExist) {
-		return errNoStore
-	}
-	d, err := disk.OpenPebble(h.StoreDir(), disk.Options{Profile: disk.ProfileBlocks})
-	if err != nil {
-		return err
-	}
-	err = use(d)
-	if closing := d.Close(); err == nil {
-		return closing
-	}
-	return err
-}
-
-// wipe renames each folder first, so that a crash leaves no half of a database.
-func wipe(dirs ...string) error {
-	for _, dir := range dirs {
-		trash := dir + ".deleted"
-		if err := os.RemoveAll(trash); err != nil {
-			return err
-		}
-		if err := os.Rename(dir, trash); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("cannot delete %s: %w", dir, err)
-		}
-		if err := os.RemoveAll(trash); err != nil {
-			return err
-		}
-	}
-	return nil
 }

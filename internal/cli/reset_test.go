@@ -7,7 +7,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/disk"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 )
@@ -18,35 +17,25 @@ func homeThatSigned(t *testing.T) *home.Home {
 	h, err := home.Init(t.TempDir(), home.InitOptions{})
 	require.NoError(t, err)
 	require.NoError(t, os.MkdirAll(h.StoreDir(), 0o700))
-	withStore(t, h, func(s *store.Store) {
+	require.NoError(t, withStore(h, func(s *store.Store) error {
 		var record store.SigningRecord
 		record.Level, record.Round = 7, 1
 		s.SaveSigned(record)
-		require.NoError(t, s.Sync())
-	})
-	return h
-}
-
-func withStore(t *testing.T, h *home.Home, use func(*store.Store)) {
-	t.Helper()
-	require.NoError(t, withStoreDisk(h, func(d disk.Disk) error {
-		s, err := store.Open(d, h.Genesis)
-		if err == nil {
-			use(s)
-		}
-		return err
+		return s.Sync()
 	}))
+	return h
 }
 
 func TestResetKeepsTheSigningRecord(t *testing.T) {
 	h := homeThatSigned(t)
 	_, err := execute(t, "reset", "--home", h.Dir)
 	require.NoError(t, err)
-	withStore(t, h, func(s *store.Store) {
+	require.NoError(t, withStore(h, func(s *store.Store) error {
 		record, err := s.Signed()
 		require.NoError(t, err)
 		require.EqualValues(t, 7, record.Level)
-	})
+		return nil
+	}))
 }
 
 func TestResetSetsAsideAStoreThatCannotBeOpened(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 )
@@ -21,7 +20,7 @@ it again. The block stays decided. The index and the kv application's data are r
 blocks. Roll an outside application back by one level yourself.`,
 		Example: "  tenderbake rollback --home net/node2",
 		Args:    arguments(0, 0),
-		RunE:    withLockedHome(rollback),
+		RunE:    func(cmd *cobra.Command, _ []string) error { return withLockedHome(cmd, rollback) },
 	}
 	addHomeFlag(cmd)
 	addJSONFlag(cmd)
@@ -32,11 +31,7 @@ func rollback(cmd *cobra.Command, h *home.Home) error {
 	var result struct {
 		Level consensus.Level `json:"level"` // the last that is still executed
 	}
-	err := withStoreDisk(h, func(d disk.Disk) error {
-		blocks, err := store.Open(d, h.Genesis)
-		if err != nil {
-			return err
-		}
+	err := withStore(h, func(blocks *store.Store) error {
 		if h.Settings.App == home.AppKV && blocks.Base() > h.Genesis.FirstLevel {
 			return fmt.Errorf("the kv application cannot be rebuilt, because the blocks below level %d are pruned: "+
 				"`tenderbake reset` fetches the chain again", blocks.Base())

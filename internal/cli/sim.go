@@ -33,9 +33,9 @@ func (f *simFlags) command() *cobra.Command {
 		Use:   "sim",
 		Short: "Check the protocol's claims on a simulated network with faults",
 		Long: `Run the production code on a fake clock, network and disk, with faults drawn from a seed, and
-check the protocol's claims. The same flags give the same run, bit for bit. What no flag sets is
-drawn from the seed or, with --faults none, has the default in brackets. A violation ends the
-sweep with status 1, and with the command that replays it.`,
+check the protocol's claims. The same flags give the same run, bit for bit. The seed chooses
+whatever no flag sets; with --faults none, the value in brackets applies instead. A violation
+ends the sweep with status 1, and prints the command that replays it.`,
 		Example: `  tenderbake sim --seeds 1000
   tenderbake sim --seed 7 --html run.html
   tenderbake sim --bakers 100 --faults none --votes collector --keys bls --delay 80ms --bandwidth 100Mbit`,
@@ -113,12 +113,12 @@ func (f *simFlags) play(cmd *cobra.Command) (sim.Result, error) {
 		result, err := sim.Draw(cmd.Context(), f.options, page, f.replay(f.options.Seed))
 		return result, errors.Join(err, page.Close())
 	}
-	if f.seeds > 1 { // small runs keep next to nothing, and would collect all the time
+	if f.seeds > 1 { // the live heap of small runs is so small that the collector would never rest
 		defer debug.SetGCPercent(debug.SetGCPercent(800))
 	}
-	progress := newSimProgress(cmd.ErrOrStderr(), f.seeds)
-	defer progress.hide()
-	return sim.Sweep(cmd.Context(), f.options, f.seeds, progress.show)
+	progress := newMeter(cmd.ErrOrStderr(), "Simulating: run")
+	defer progress.hideBar()
+	return sim.Sweep(cmd.Context(), f.options, f.seeds, func(done int) { progress.show(int64(done), int64(f.seeds)) })
 }
 
 // replay returns the command that runs one seed of this sweep.

@@ -2,13 +2,8 @@ package cli
 
 import (
 	"context"
-	"encoding/base64"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"strconv"
 	"time"
 
@@ -17,8 +12,6 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/kv"
 )
-
-const bakerForms = "BAKER is the baker's home, its public key in base64, or the address of a baker that has stake."
 
 func stakeCommand() *cobra.Command {
 	return group(&cobra.Command{
@@ -37,7 +30,7 @@ whose key is in HOME/accounts, and waits until it is final.`,
 		moveCommand(delegation(kv.Signer.Delegate), &cobra.Command{
 			Use:     "delegate AMOUNT BAKER",
 			Short:   "Turn stake into a baker's power",
-			Long:    "Turn stake into a baker's power. It then answers for that baker's faults.\n" + bakerForms,
+			Long:    "Turn stake into a baker's power. Part of that stake is burnt if the baker signs twice.\n" + bakerForms,
 			Example: "  tenderbake stake delegate 1000 net/node4 --from alice --home net",
 		}),
 		moveCommand(delegation(kv.Signer.Undelegate), &cobra.Command{
@@ -80,7 +73,7 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 	_ = cmd.MarkFlagRequired("from") // the flag exists
 	var wait bool
 	if cmd.Name() != "transfer" {
-		cmd.Flags().BoolVar(&wait, "wait", false, "Return only once the new stake rules.")
+		cmd.Flags().BoolVar(&wait, "wait", false, "Return only once the new stake is in force.")
 	}
 	addHomeFlag(cmd)
 	addClientFlags(cmd)
@@ -94,7 +87,7 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 		if m.accounts, err = accountsOf(cmd); err != nil {
 			return err
 		}
-		result, err := m.make(cmd.Context(), *from, sign)
+		result, err := m.send(cmd.Context(), *from, sign)
 		if err != nil {
 			return err
 		}
@@ -110,11 +103,7 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 func (c client) awaitLevel(ctx context.Context, level int64) error {
 	const interval = 100 * time.Millisecond
 	for last, moved := int64(0), time.Now(); ; {
-		status, err := call[struct {
-			Sync struct {
-				Level int64 `json:"latest_block_height,string"`
-			} `json:"sync_info"`
-		}](ctx, c, "status", nil)
+		status, err := call[nodeStatus](ctx, c, "status", nil)
 		switch {
 		case err != nil || status.Sync.Level >= level:
 			return err
@@ -144,7 +133,7 @@ func (f finalMove) print(w io.Writer) {
 	printf(w, "\n")
 }
 
-func (m move) make(ctx context.Context, from string, sign mover) (result finalMove, _ error) {
+func (m move) send(ctx context.Context, from string, sign mover) (result finalMove, _ error) {
 	key, err := m.accounts.Key(from)
 	if err != nil {
 		return result, err
@@ -170,64 +159,4 @@ func (m move) make(ctx context.Context, from string, sign mover) (result finalMo
 		result.RulesFrom = result.Level + 1 + int64(genesis.Protocol.CommitteeDelay)
 	}
 	return result, err
-}
-
-func queryKV[R any](ctx context.Context, node client, path, data string) (result R, _ error) {
-	answer, err := node.query(ctx, path, data)
-	switch {
-	case err != nil:
-		return result, err
-	case answer.Code != 0 && answer.Space == kv.Codespace:
-		return result, fmt.Errorf("the application refused the query: %s", answer.Log)
-	case answer.Code != 0 || json.Unmarshal(answer.Value, &result) != nil:
-		return result, fmt.Errorf("the chain at %s does not run the kv application: use its own application's tools to move stake", node.url.Host)
-	}
-	return result, nil
-}
-
-// findAccount takes an address or a name, which is too short to be one.
-func findAccount(accounts home.Accounts, text string) (kv.Address, error) {
-	if address, err := kv.ParseAddress(text); err == nil {
-		return address, nil
-	}
-	key, err := accounts.Key(text)
-	if err != nil {
-		return kv.Address{}, err
-	}
-	return kv.Address(key.Address()), nil
-}
-
-// findBaker returns the public key that one of bakerForms names.
-func findBaker(ctx context.Context, node client, text string) ([]byte, error) {
-	if _, err := os.Stat(text); err == nil {
-		h, err := home.LoadSettings(text, nil)
-		if err != nil {
-			return nil, err
-		}
-		key, err := home.ReadKey(h.BakerKeyFile())
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil, usagef("%s holds no baker's key: %s", text, bakerForms)
-		} else if err != nil {
-			return nil, err
-		}
-		return key.Public().Bytes(), nil
-	}
-	if address, err := kv.ParseAddress(text); err == nil {
-		table, err := queryKV[kv.Bakers](ctx, node, kv.PathBakers, "")
-		if err != nil {
-			return nil, err
-		}
-		for _, baker := range table.Bakers {
-			if baker.Address == address {
-				return baker.Key, nil
-			}
-		}
-		return nil, fmt.Errorf("no baker with stake has the address %v: give its public key, which `tenderbake keys show` prints on its machine", address)
-	}
-	const smallestKey = 32
-	key, err := base64.StdEncoding.DecodeString(text)
-	if err != nil || len(key) < smallestKey {
-		return nil, usagef("%q names no baker: %s", text, bakerForms)
-	}
-	return key, nil
 }

@@ -6,7 +6,6 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/tenderbake-go/tenderbake/internal/daemon"
 	"github.com/tenderbake-go/tenderbake/internal/home"
@@ -36,7 +35,7 @@ CometBFT's or a Cosmos SDK chain's init. Flags beat TENDERBAKE_* variables, whic
 }
 
 func start(ctx context.Context, h *home.Home) error {
-	screen := &console{w: os.Stderr, terminal: h.Settings.LogFormat == logs.Text && term.IsTerminal(int(os.Stderr.Fd()))}
+	screen := &console{w: os.Stderr, terminal: h.Settings.LogFormat == logs.Text && isTerminal(os.Stderr)}
 	log := logs.New(screen, h.Settings.LogFormat, h.Settings.LogLevel)
 	defer log.Close()
 	node, err := daemon.New(ctx, daemon.Config{Home: h, Logger: log.Logger})

@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"io"
-
 	"github.com/spf13/cobra"
 
 	"github.com/tenderbake-go/tenderbake/internal/home"
@@ -15,7 +13,8 @@ func testnetCommand() *cobra.Command {
 		Long: `Write the homes DIR/node0, DIR/node1, …, bakers first, each with all the others as its peers.
 With --votes collector a baker lists only the bakers that it needs.
 With the kv application, DIR/accounts holds the keys of two funded accounts: alice, who
-also owns the bakers' stake, and bob. Settings go into every node's file. Nothing is overwritten.`,
+also owns the bakers' stake, and bob. Each setting given, even an address, goes into every
+node's file. Nothing is overwritten.`,
 		Example: `  tenderbake testnet --bakers 4 --dir net
   tenderbake start --home net/node0`,
 		Args: arguments(0, 0),
@@ -47,31 +46,4 @@ also owns the bakers' stake, and bob. Settings go into every node's file. Nothin
 		return nil
 	}
 	return cmd
-}
-
-// nodeSummary tells how to reach a node.
-type nodeSummary struct {
-	Moniker string `json:"moniker"`
-	Home    string `json:"home"`
-	Chain   string `json:"chain_id"`
-	Role    string `json:"role"` // at the genesis
-	RPC     string `json:"rpc"`
-	Peer    string `json:"peer"`
-}
-
-func describeNode(h *home.Home) nodeSummary {
-	role := "observer"
-	if h.BakesAtGenesis() {
-		role = "baker"
-	}
-	return nodeSummary{h.Settings.Moniker, h.Dir, h.Genesis.ChainID, role, "http://" + home.Dialable(h.Settings.RPCListen), h.Address().String()}
-}
-
-type nodeList []nodeSummary
-
-func (nodes nodeList) print(w io.Writer) {
-	printf(w, "NODE\tROLE\tRPC\tPEER ADDRESS\n")
-	for _, n := range nodes {
-		printf(w, "%s\t%s\t%s\t%s\n", n.Moniker, n.Role, n.RPC, n.Peer)
-	}
 }

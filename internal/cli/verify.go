@@ -7,16 +7,12 @@ import (
 	"fmt"
 	"io"
 	"net/url"
-	"os"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 	"github.com/tenderbake-go/tenderbake/internal/verify"
@@ -33,8 +29,8 @@ func verifyCommand() *cobra.Command {
 		Use:   "verify",
 		Short: "Check a chain through every change of committee",
 		Long: `Check a chain through every change of committee, and name the first bad level. It reads the store
-of a stopped node, or with --node or --genesis the chain of a running one. That node is not
-believed: trust comes from --genesis or --trusted-hash. A bad chain exits with status 1.`,
+of a stopped node, or with --node or --genesis the chain of a running one. A running node is
+not taken at its word, so give --genesis or --trusted-hash. A bad chain exits with status 1.`,
 		Example: `  tenderbake verify --home net/node2
   tenderbake verify --node 127.0.0.1:26657 --genesis net/node0/config/genesis.json`,
 		Args: arguments(0, 0),
@@ -72,14 +68,14 @@ func (f verifyFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	progress := newVerifyProgress(cmd.ErrOrStderr())
-	options.Progress = progress.show
+	progress := newMeter(cmd.ErrOrStderr(), "Verifying: level")
+	options.Progress = func(r verify.Report) { progress.show(int64(r.Last), int64(r.Head)) }
 	check := verifyHome
 	if cmd.Flag("node").Changed || cmd.Flag("genesis").Changed {
 		check = f.verifyNode
 	}
 	report, err := check(cmd, options)
-	progress.hide()
+	progress.hideBar()
 	badLevel, isBad := errors.AsType[*verify.BadLevelError](err)
 	switch {
 	case errors.Is(err, context.Canceled):
@@ -92,15 +88,12 @@ func (f verifyFlags) run(cmd *cobra.Command) error {
 }
 
 func verifyHome(cmd *cobra.Command, options verify.Options) (report verify.Report, _ error) {
-	err := withLockedHome(func(_ *cobra.Command, h *home.Home) error {
-		return withStoreDisk(h, func(d disk.Disk) error {
-			blocks, err := store.Open(d, h.Genesis)
-			if err == nil {
-				report, err = verify.Store(cmd.Context(), blocks, h.Genesis, options)
-			}
+	err := withLockedHome(cmd, func(cmd *cobra.Command, h *home.Home) error {
+		return withStore(h, func(blocks *store.Store) (err error) {
+			report, err = verify.Store(cmd.Context(), blocks, h.Genesis, options)
 			return err
 		})
-	})(cmd, nil)
+	})
 	return report, err
 }
 
@@ -163,50 +156,5 @@ func (v verdict) print(w io.Writer) {
 	printf(w, "Level %d has hash %s and time %s.\n", v.Last, v.Hash, v.Time.Format(time.RFC3339))
 	if v.Anchor == verify.AnchorStore {
 		printf(w, "Only the store vouches for the committee of level %d. --trusted-hash ties it to a value that you trust.\n", v.First)
-	}
-}
-
-// verifyProgress draws a bar on a terminal, and else prints a line now and then.
-type verifyProgress struct {
-	w        io.Writer
-	terminal bool
-	spell    catchUp
-	shown    time.Time
-	bar      *progressbar.ProgressBar
-}
-
-func newVerifyProgress(w io.Writer) *verifyProgress {
-	file, isFile := w.(*os.File)
-	return &verifyProgress{w: w, terminal: isFile && term.IsTerminal(int(file.Fd()))}
-}
-
-func (p *verifyProgress) show(r verify.Report) {
-	now, interval := time.Now(), lineInterval
-	if p.terminal {
-		interval = barInterval
-	}
-	if p.shown.IsZero() {
-		p.spell, p.shown = catchUp{r.Last, now}, now
-	}
-	if now.Sub(p.shown) < interval {
-		return
-	}
-	p.shown = now
-	text := fmt.Sprintf("Verifying: level %d of %d, %v left", r.Last, r.Head, p.spell.remaining(r.Last, r.Head, now))
-	if !p.terminal {
-		printf(p.w, "%s\n", text)
-		return
-	}
-	if p.bar == nil {
-		p.bar = progressbar.NewOptions64(int64(r.Head-r.First+1), progressbar.OptionSetWriter(p.w), progressbar.OptionSetWidth(20),
-			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
-	}
-	p.bar.Describe(text)
-	_ = p.bar.Set64(int64(r.Last - r.First + 1)) // a bar that cannot be drawn harms nothing
-}
-
-func (p *verifyProgress) hide() {
-	if p.bar != nil {
-		_ = p.bar.Clear() // likewise
 	}
 }

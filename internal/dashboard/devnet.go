@@ -51,7 +51,8 @@ func (d *Dashboard) serveControl(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "This node serves the page: stop it from another node's dashboard.", http.StatusConflict)
 		return
 	}
-	// Whoever is stopping this node waits for its requests, and holds up this one.
+	// Whoever stops this node holds up Start and Stop, and waits for this node's
+	// requests to end. So this one must be able to end before its work does.
 	done := make(chan error, 1)
 	go func() {
 		if action == "start" {

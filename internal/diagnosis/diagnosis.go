@@ -48,7 +48,7 @@ func (c Cause) Fault() bool {
 }
 
 const (
-	// patience is the least silence that is worth a word, however short rounds are.
+	// patience is the shortest wait that is reported, however short rounds are.
 	patience = 2 * time.Second
 	// stallRounds first rounds without a block are a stall. One absent proposer
 	// costs less.
@@ -95,7 +95,8 @@ type Diagnosis struct {
 	Cause    Cause
 	Sentence string
 	Stalled  bool
-	// Missing lists the members whose votes do not arrive, most power first.
+	// Missing has the indexes of the members whose votes do not arrive. They
+	// ascend, so those with most power come first.
 	Missing      []int
 	MissingPower int64
 }

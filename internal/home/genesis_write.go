@@ -41,10 +41,8 @@ type protocolDocument struct {
 	Keys           string `json:"keys"`
 }
 
-// EncodeGenesis returns a completed genesis in CometBFT's shape, with our own
-// parameters under "tenderbake". It reads back to the same hash.
-func EncodeGenesis(g *chain.Genesis) ([]byte, error) { return genesisFile{Genesis: g}.encode("") }
-
+// encode returns a completed genesis in CometBFT's shape, with our own parameters
+// under "tenderbake". It reads back to the same hash.
 func (g genesisFile) encode(indent string) ([]byte, error) {
 	params, err := cmtjson.Marshal(g.Params)
 	if err != nil {
@@ -65,7 +63,7 @@ func (g genesisFile) encode(indent string) ([]byte, error) {
 	if g.Stake != nil {
 		for _, m := range g.Stake.Members() {
 			document.Validators = append(document.Validators,
-				validatorDocument{m.Address.String(), TypedPublicKey(p.Keys, m.Key), m.Power, g.names[m.Address]})
+				validatorDocument{m.Address.String(), typedPublicKey(p.Keys, m.Key), m.Power, g.names[m.Address]})
 		}
 	}
 	if indent == "" {

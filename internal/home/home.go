@@ -47,7 +47,7 @@ func Load(dir string, overrides Overrides) (*Home, error) {
 	}
 	genesis, err := readFile(h.files.genesis, parseGenesis)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s is not a node's home, since %s does not exist: make one with `tenderbake init --home %[1]s`", h.Dir, h.files.genesis)
+		return nil, h.notAHome()
 	} else if err != nil {
 		return nil, err
 	}
@@ -63,9 +63,19 @@ func Load(dir string, overrides Overrides) (*Home, error) {
 	return h, nil
 }
 
+func (h *Home) notAHome() error {
+	if first := NodeDir(h.Dir, 0); exists(first) {
+		return fmt.Errorf("%s is the folder of a network, and not a node's home: give one of its nodes, such as --home %s", h.Dir, first)
+	}
+	return fmt.Errorf("%s is not a node's home, since %s does not exist: make one with `tenderbake init --home %[1]s`", h.Dir, h.files.genesis)
+}
+
 // LoadSettings reads only the settings. Each source beats those before it: the
 // defaults, CometBFT's config.toml, tenderbake.toml, the environment, overrides.
 func LoadSettings(dir string, overrides Overrides) (*Home, error) {
+	if dir == "" {
+		return nil, errors.New("the path of the home is empty")
+	}
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/overlay"
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
@@ -176,4 +177,39 @@ func TestATestnetsNodesShareAGenesisAndKnowEachOther(t *testing.T) {
 		require.ErrorContains(t, WriteTestnet(dir, net), NodeDir(dir, 0)+" already exists")
 		require.Equal(t, before, contents(t, dir))
 	}
+}
+
+func TestWithACollectorATestnetsBakersListOnlyTheirNeighbours(t *testing.T) {
+	const bakers = 50
+	keys := make([]sig.Address, bakers+1) // the last is an observer's
+	for i := range keys {
+		keys[i][0] = byte(i)
+	}
+	ring := overlay.RingOf(keys[:bakers])
+	peers := peersOf(0, keys, ring)
+	require.Subset(t, peers, []int{1, 10, 49, bakers})
+	require.NotContains(t, peers, 15)
+	require.Len(t, peersOf(bakers, keys, ring), bakers)
+	require.Len(t, peersOf(0, keys, nil), bakers)
+}
+
+func TestANetworksFolderIsNotTakenForAHomeToBeMade(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, WriteTestnet(dir, Testnet{Bakers: 1, BasePort: 30000}))
+	_, err := Load(dir, nil)
+	require.ErrorContains(t, err, "--home "+NodeDir(dir, 0))
+}
+
+func TestInitNamesTheFaultOfADamagedAccount(t *testing.T) {
+	dir := t.TempDir()
+	write(t, filepath.Join(AccountsOf(dir).Dir, Founder+".json"), "")
+	_, err := Init(dir, InitOptions{})
+	require.ErrorContains(t, err, "alice.json: the file is empty")
+}
+
+func TestAnEmptyPathIsNotTheWorkingFolder(t *testing.T) {
+	t.Chdir(t.TempDir())
+	_, err := Init("", InitOptions{})
+	require.ErrorContains(t, err, "is empty")
+	require.Empty(t, contents(t, "."))
 }

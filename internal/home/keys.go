@@ -9,6 +9,8 @@ import (
 	"github.com/cometbft/cometbft/crypto/bls12381"
 	cmted25519 "github.com/cometbft/cometbft/crypto/ed25519"
 
+	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
@@ -29,8 +31,7 @@ type TypedKey struct {
 	Value []byte `json:"value"`
 }
 
-// TypedPublicKey returns a public key of the named scheme in CometBFT's form.
-func TypedPublicKey(scheme string, key sig.PublicKey) TypedKey {
+func typedPublicKey(scheme string, key sig.PublicKey) TypedKey {
 	return TypedKey{publicTypes[scheme], key.Bytes()}
 }
 
@@ -158,7 +159,7 @@ type keyDocument struct {
 
 func (k Key) write(path string) error {
 	name := k.Scheme.Name()
-	document := keyDocument{k.Address().String(), TypedPublicKey(name, k.Public()), TypedKey{privateTypes[name], k.Bytes()}}
+	document := keyDocument{k.Address().String(), typedPublicKey(name, k.Public()), TypedKey{privateTypes[name], k.Bytes()}}
 	return createFile(path, encodeJSON(document, "  "), secretFile)
 }
 
@@ -167,3 +168,7 @@ func writeNodeKey(path string, key ed25519.PrivateKey) error {
 }
 
 func newNodeKey() ed25519.PrivateKey { return NewKey(sig.Ed25519).Bytes() }
+
+func nodeID(key ed25519.PrivateKey) peer.ID {
+	return p2p.IDOf(ed25519.PublicKey(key[ed25519.SeedSize:]))
+}

@@ -20,8 +20,7 @@ type Overrides map[string]string
 // Flag returns the name of the setting's flag, without its leading dashes.
 func (s Setting) Flag() string { return strings.ReplaceAll(s.Name, "_", "-") }
 
-// Variable returns the name of the setting's environment variable.
-func (s Setting) Variable() string { return variablePrefix + strings.ToUpper(s.Name) }
+func (s Setting) variable() string { return variablePrefix + strings.ToUpper(s.Name) }
 
 // Type names the kind of value, for --help.
 func (s Setting) Type() string { return s.value.kind }
@@ -69,10 +68,10 @@ func (s *Settings) Apply(overrides Overrides) error {
 func (s *Settings) applyEnvironment() (notes []string, _ error) {
 	var known []string
 	for _, setting := range s.Table() {
-		text := os.Getenv(setting.Variable())
+		text := os.Getenv(setting.variable())
 		if setting.FlagOnly {
 			if text != "" {
-				return nil, fmt.Errorf("%s: %w", setting.Variable(), setting.flagOnly())
+				return nil, fmt.Errorf("%s: %w", setting.variable(), setting.flagOnly())
 			}
 			continue
 		}
@@ -81,7 +80,7 @@ func (s *Settings) applyEnvironment() (notes []string, _ error) {
 			continue
 		}
 		if err := setting.Set(text); err != nil {
-			return nil, fmt.Errorf("%s: %w", setting.Variable(), err)
+			return nil, fmt.Errorf("%s: %w", setting.variable(), err)
 		}
 	}
 	for _, entry := range os.Environ() {

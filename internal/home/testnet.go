@@ -67,12 +67,14 @@ func WriteTestnet(dir string, t Testnet) error {
 	if err := t.Validate(); err != nil {
 		return err
 	}
-	taken := []string{AccountsOf(dir).Dir}
+	var needed []string
 	for i := range t.Bakers + t.Observers + 1 { // one more, which would pass for part of the network
-		taken = append(taken, NodeDir(dir, i))
+		needed = append(needed, NodeDir(dir, i))
 	}
-	if i := slices.IndexFunc(taken[1:], exists); i >= 0 || exists(taken[0]) {
-		return fmt.Errorf("%s already exists and is never overwritten: give another --dir, or remove it", taken[i+1])
+	for _, path := range append(needed, AccountsOf(dir).Dir) {
+		if exists(path) {
+			return fmt.Errorf("%s already exists and is never overwritten: give another --dir, or remove it", path)
+		}
 	}
 	if err := os.MkdirAll(dir, folder); err != nil {
 		return err
@@ -109,9 +111,13 @@ func (t Testnet) write(dir string) error {
 	if err != nil {
 		return err
 	}
+	var ring overlay.Ring
+	if t.Chain.protocol().Votes == chain.VotesCollector {
+		ring = overlay.RingOf(keys[:t.Bakers])
+	}
 	for i, h := range homes {
 		var peers []p2p.Address
-		for _, other := range t.peersOf(i, keys) {
+		for _, other := range peersOf(i, keys, ring) {
 			peers = append(peers, addresses[other])
 		}
 		h.Settings.Peers = append(peers, h.Settings.Peers...)
@@ -127,13 +133,12 @@ func (t Testnet) write(dir string) error {
 	return nil
 }
 
-// peersOf lists all other nodes, except that with a collector a baker lists
-// only its neighbours among the bakers.
-func (t Testnet) peersOf(self int, keys []sig.Address) (peers []int) {
-	sparse := self < t.Bakers && t.Chain.protocol().Votes == chain.VotesCollector
-	neighbours := overlay.RingOf(keys[:t.Bakers]).Neighbours(keys[self])
+// peersOf lists all other nodes, except that two in the ring list each other
+// only if they are neighbours.
+func peersOf(self int, keys []sig.Address, ring overlay.Ring) (peers []int) {
+	inRing, neighbours := ring.Has(keys[self]), ring.Neighbours(keys[self])
 	for i, key := range keys {
-		if i != self && (!sparse || i >= t.Bakers || slices.Contains(neighbours, key)) {
+		if i != self && (!inRing || !ring.Has(key) || slices.Contains(neighbours, key)) {
 			peers = append(peers, i)
 		}
 	}

@@ -3,7 +3,6 @@
 package logs
 
 import (
-	"context"
 	"io"
 	"log/slog"
 	"sync"
@@ -39,17 +38,12 @@ func New(w io.Writer, format string, level slog.Leveler) *Log {
 	return &Log{slog.New(newHandler(q, format, level)), q}
 }
 
-// Dropped returns how many lines were lost because the reader was too slow.
-func (l *Log) Dropped() uint64 { return l.queue.dropped.Load() }
-
 // Close writes out the queued lines. Later lines are lost.
 func (l *Log) Close() {
 	l.queue.once.Do(func() { close(l.queue.stop) })
-	ctx, cancel := context.WithTimeout(context.Background(), closePatience)
-	defer cancel()
 	select {
 	case <-l.queue.done:
-	case <-ctx.Done():
+	case <-time.After(closePatience):
 	}
 }
 

@@ -76,7 +76,8 @@ func TestAStuckReaderCostsLinesThatAreCountedAndNeverBlocks(t *testing.T) {
 	close(out.gate)
 	log.Close()
 	<-log.queue.done
-	require.GreaterOrEqual(t, int(log.Dropped()), queueLines-1)
-	require.Equal(t, lines, strings.Count(out.String(), "tick")+int(log.Dropped()))
+	dropped := int(log.queue.dropped.Load())
+	require.GreaterOrEqual(t, dropped, queueLines-1)
+	require.Equal(t, lines, strings.Count(out.String(), "tick")+dropped)
 	require.Regexp(t, `dropped because their reader was too slow lines=204[78]\n$`, out.String())
 }

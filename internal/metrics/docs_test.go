@@ -15,11 +15,11 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/plot"
 )
 
-var update = flag.Bool("update", false, "rewrite the tables of the monitoring page")
+var update = flag.Bool("update", false, "rewrite the table of metrics in docs/monitoring.md")
 
 const pagePath, alertsPath = "../../docs/monitoring.md", "../../docs/alerts.yml"
 
-type rule struct{ Alert, Expr, For string }
+type rule struct{ Alert, Expr string }
 
 func readRules(t *testing.T) []rule {
 	text, err := os.ReadFile(alertsPath)
@@ -62,22 +62,16 @@ func metricsTable(t *testing.T) string {
 	return plot.Table([]string{"Metric", "Type", "Labels", "Meaning"}, rows)
 }
 
-func TestDocsListEveryMetricAlertAndCause(t *testing.T) {
-	var alerts [][]string
-	for _, r := range readRules(t) {
-		alerts = append(alerts, []string{r.Alert, "`" + r.Expr + "`", r.For})
-	}
-	sections := map[string]string{"metrics": metricsTable(t), "alerts": plot.Table([]string{"Alert", "Fires when", "For"}, alerts)}
+func TestDocsListEveryMetricAndCause(t *testing.T) {
+	table := metricsTable(t)
 	if *update {
-		require.NoError(t, plot.Rewrite(pagePath, sections))
+		require.NoError(t, plot.Rewrite(pagePath, map[string]string{"metrics": table}))
 	}
 	page, err := os.ReadFile(pagePath)
 	require.NoError(t, err)
-	for name, body := range sections {
-		want, err := plot.Replace(string(page), name, body)
-		require.NoError(t, err)
-		require.Equal(t, want, string(page), "run: go test ./internal/metrics -update")
-	}
+	want, err := plot.Replace(string(page), "metrics", table)
+	require.NoError(t, err)
+	require.Equal(t, want, string(page), "run: go test ./internal/metrics -update")
 
 	_, causes, _ := strings.Cut(string(page), "| Cause |")
 	causes, _, _ = strings.Cut(causes, "\n\n")

@@ -80,7 +80,7 @@ func (s sink) consensus(r Reading) {
 	s.gauge("consensus_catching_up", "1 while the node catches up.", one(v.CatchingUp))
 	s.gauge("consensus_buffered_messages", "Proposals and votes held.", float64(v.Buffered))
 	s.gauge("consensus_members", "Members of the committee.", float64(v.Committee.Size()))
-	s.gauge("consensus_benched_members", "Members on the bench.", float64(benched))
+	s.gauge("consensus_benched_members", "Members that propose last, because they missed a turn.", float64(benched))
 	s.gauge("consensus_missing_members", "Members whose votes do not arrive.", float64(len(r.Missing)))
 	s.gauge("consensus_total_power", "Power of the committee.", float64(v.Committee.Total()))
 	s.gauge("consensus_missing_power", "Power of the missing members.", float64(r.MissingPower))
@@ -90,7 +90,7 @@ func (s sink) consensus(r Reading) {
 	s.counter("consensus_reproposals_total", "Own proposals of a value from an earlier round.", float64(v.Reproposals))
 	s.counter("consensus_lock_refusals_total", "Proposals that this baker's lock forbade.", float64(v.Refusals))
 	s.counter("consensus_value_fetches_total", "Values that had to be asked of peers.", float64(v.Fetches))
-	s.counter("consensus_collector_fallbacks_total", "Rounds in which the collector was given up on.", float64(v.FallBacks))
+	s.counter("consensus_collector_fallbacks_total", "Rounds in which this baker gave up on the collector, and sent its vote to all.", float64(v.FallBacks))
 }
 
 func (s sink) peers(r Reading) {
@@ -107,7 +107,7 @@ func (s sink) peers(r Reading) {
 	byDirection(s.gauge, "p2p_peers", "Peers connected, by who dialled.", uint64(len(r.Peers)-outbound), uint64(outbound))
 	s.gauge("p2p_highest_level", "Highest level that a peer claims to be deciding.", float64(r.View.Target))
 	s.gauge("p2p_clock_error_seconds", "How far this clock is ahead of most peers', or 0 if by less than half a first round.", r.View.ClockError.Seconds())
-	s.gauge("p2p_incompatible_peers", "Peers lately refused for their genesis or protocol version.", float64(len(r.Refusals)))
+	s.gauge("p2p_incompatible_peers", "Peers refused for their genesis or protocol version, and not connected since.", float64(len(r.Refusals)))
 	s.counter("p2p_dropped_peers_total", "Peers cut off for breaking the consensus protocol.", float64(r.View.Drops))
 	for i, lane := range [peer.Lanes]string{peer.Consensus: "consensus", peer.Bulk: "bulk", peer.Txs: "txs"} {
 		t := r.Traffic[i]

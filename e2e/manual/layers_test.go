@@ -1,10 +1,7 @@
-// Package docs holds the tests that keep the manual true to the repository.
-package docs
+package manual
 
 import (
-	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -12,61 +9,16 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func read(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(path)
-	require.NoError(t, err)
-	return string(text)
-}
-
-func TestLinksLeadSomewhere(t *testing.T) {
-	link := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
-	for _, pattern := range []string{"*.md", "../*.md", "../spec/*.md"} {
-		pages, err := filepath.Glob(pattern)
-		require.NoError(t, err)
-		require.NotEmpty(t, pages)
-		for _, page := range pages {
-			for _, match := range link.FindAllStringSubmatch(read(t, page), -1) {
-				target, anchor := page, match[2]
-				if match[1] != "" {
-					target = filepath.Join(filepath.Dir(page), match[1])
-				}
-				_, err := os.Stat(target)
-				require.NoError(t, err, "%s links to it", page)
-				if anchor != "" {
-					require.Contains(t, anchors(read(t, target)), anchor, "%s links to it in %s", page, target)
-				}
-			}
-		}
-	}
-}
-
-func anchors(page string) (names []string) {
-	punctuation := regexp.MustCompile(`[^\pL\d _-]`)
-	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(page, -1) {
-		names = append(names, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(heading[1]), ""), " ", "-"))
-	}
-	return names
-}
-
-func TestTheReadmeListsEveryPage(t *testing.T) {
-	pages, err := filepath.Glob("*.md")
-	require.NoError(t, err)
-	for _, page := range pages {
-		require.Contains(t, read(t, "../README.md"), "(docs/"+page+")")
-	}
-}
-
 // layers returns how far down the architecture's table each internal package is.
 func layers(t *testing.T) map[string]int {
-	_, table, found := strings.Cut(read(t, "architecture.md"), "| Layer |")
+	_, table, found := strings.Cut(read(t, root+"docs/architecture.md"), "| Layer |")
 	require.True(t, found)
 	table, _, _ = strings.Cut(table, "\n\n")
 	depths := map[string]int{}
 	for depth, row := range strings.Split(table, "\n") {
 		for _, name := range regexp.MustCompile("`(\\w+)`").FindAllStringSubmatch(row, -1) {
 			depths["internal/"+name[1]] = depth
-			require.DirExists(t, "../internal/"+name[1])
+			require.DirExists(t, root+"internal/"+name[1])
 		}
 	}
 	return depths
@@ -85,7 +37,7 @@ func TestImportsPointDown(t *testing.T) {
 	world := regexp.MustCompile(`\.|^(os|io|net|sync|log|encoding|context|math/rand)\b`)
 
 	listed, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`,
-		"../consensus", "../node", "../sim", "../internal/...").Output()
+		root+"consensus", root+"node", root+"sim", root+"internal/...").Output()
 	require.NoError(t, err)
 	for line := range strings.Lines(string(listed)) {
 		paths := strings.Fields(line)

@@ -86,8 +86,8 @@ func InProcess(a abci.Application) *Conn {
 func (c *Conn) Outside() bool { return c.remote != nil }
 
 // Failed gives one receiver the reason why the node must stop: the connection
-// was lost, or the application returned an error. A failed Query does not count,
-// since any client can cause one.
+// was lost, or the application returned an error. A failed Query or Info does not
+// count, since any client can cause one. But a socket server hangs up after any error.
 func (c *Conn) Failed() <-chan error { return c.failed }
 
 func (c *Conn) fail(err error) { c.failOnce.Do(func() { c.failed <- err }) }
@@ -136,7 +136,8 @@ func (c *Conn) CheckTx(ctx context.Context, req *abci.RequestCheckTx) (*abci.Res
 	return res, nil
 }
 
-// call reads the clock only for Waiting and Observe.
+// call makes one call on a lane. It reads the clock only for Waiting and Observe,
+// so a simulated run does not depend on it.
 func call[Req, Res any](ctx context.Context, c *Conn, l lane, method string,
 	do func(application, context.Context, *Req) (*Res, error), req *Req,
 ) (*Res, error) {
@@ -175,8 +176,8 @@ func (c *Conn) failure(ctx context.Context, l lane, method string, err error) er
 		err = errNoAnswer
 	}
 	err = fmt.Errorf("the application failed in %s: %w", method, err)
-	// A session reports its own end, and a message from a client may be too large.
-	if l != laneQuery && !errors.Is(err, errDisconnected) && (l != laneMempool || !errors.Is(err, errTooLarge)) {
+	byClient := l == laneQuery || l == laneMempool && errors.Is(err, errTooLarge)
+	if !byClient && !errors.Is(err, errDisconnected) { // a session reports its own end
 		c.fail(err)
 	}
 	return err

@@ -91,13 +91,13 @@ func TestDialWaitsAndALostConnectionIsFatal(t *testing.T) {
 			}
 		}))
 		for l := range lanes {
-			_, err := call(t.Context(), conn, l, "Info", application.Info, InfoRequest())
+			_, err := call(t.Context(), conn, l, "Info", application.Info, infoRequest())
 			require.NoError(t, err)
 		}
 		stop()
 		require.ErrorContains(t, <-conn.Failed(), "lost the connection to the application at "+address)
 		serve(t, address, echo{})
-		_, err := conn.Info(t.Context(), InfoRequest())
+		_, err := conn.Info(t.Context(), infoRequest())
 		require.ErrorIs(t, err, errDisconnected)
 	})
 }
@@ -127,7 +127,7 @@ func TestACallThatHangsIsNamedAndCanBeAbandoned(t *testing.T) {
 		observed := make(chan string, 3)
 		conn.Observe(func(method string, _ time.Duration) { observed <- method })
 		var hung errgroup.Group
-		hung.Go(func() error { _, err := conn.Info(t.Context(), InfoRequest()); return err })
+		hung.Go(func() error { _, err := conn.Info(t.Context(), infoRequest()); return err })
 		<-entered
 		method, since := conn.Waiting()
 		require.Equal(t, "Info", method)

@@ -20,8 +20,12 @@ import (
 // progressLevels is how many replayed levels share a log line.
 const progressLevels = 5000
 
-// InfoRequest returns the request with which the engine introduces itself.
-func InfoRequest() *abci.RequestInfo {
+// ErrHashMismatch says that the application's state is not the one that the
+// store was written with.
+var ErrHashMismatch = errors.New("application hash mismatch")
+
+// infoRequest returns the request with which the engine introduces itself.
+func infoRequest() *abci.RequestInfo {
 	return &abci.RequestInfo{
 		Version: version.TMCoreSemVer, BlockVersion: version.BlockProtocol, P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
 	}
@@ -87,7 +91,7 @@ type handshake struct {
 }
 
 func (e *Executor) askInfo(ctx context.Context) (handshake, error) {
-	info, err := e.conn.Info(ctx, InfoRequest())
+	info, err := e.conn.Info(ctx, infoRequest())
 	if err != nil {
 		return handshake{}, err
 	}
@@ -221,10 +225,6 @@ func compare(level consensus.Level, what string, fromApp, saved []byte) error {
 	return fmt.Errorf("%w: after level %d the application's %s is %q, but the store has %q",
 		ErrHashMismatch, level, what, fmt.Sprintf("%X", fromApp), fmt.Sprintf("%X", saved))
 }
-
-// ErrHashMismatch says that the application's state is not the one that the
-// store was written with.
-var ErrHashMismatch = errors.New("application hash mismatch")
 
 // blame adds the likely cause of a mismatch, and the way out. It keeps nil.
 func blame(mismatch error, doubt bool) error {

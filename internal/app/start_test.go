@@ -35,8 +35,7 @@ func TestAStatelessApplicationIsNotReplayed(t *testing.T) {
 	h.cfg.RetainBlocks = 1
 	h.mustStart(InProcess(noop.New()))
 	h.grow(3)
-	conn := InProcess(noop.New())
-	h.mustStart(conn)
+	h.mustStart(InProcess(noop.New()))
 	require.EqualValues(t, 3, h.State.Level)
 	h.grow(1)
 }

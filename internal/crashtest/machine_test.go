@@ -88,8 +88,11 @@ func (m *machine) start() {
 	for which, d := range m.disks {
 		d.BeforeCommit(func(sync bool) error {
 			before := kvWrite
-			if which == storeDisk {
-				before = map[bool]string{false: storeWrite, true: storeSync}[sync]
+			switch {
+			case which == storeDisk && sync:
+				before = storeSync
+			case which == storeDisk:
+				before = storeWrite
 			}
 			if !m.pass(before) {
 				return errPowerCut

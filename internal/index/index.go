@@ -90,7 +90,7 @@ type view struct {
 func Open(cfg Config) (*Index, error) {
 	x := &Index{
 		cfg:      cfg,
-		limits:   limits{maxWait, minEpochEntries, MaxSearchWork, MaxEpochMatches},
+		limits:   limits{maxWait, minEpochEntries, MaxSearchWork, maxEpochMatches},
 		hurry:    make(chan struct{}, 1),
 		searches: make(chan struct{}, maxSearches),
 	}

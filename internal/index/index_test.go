@@ -38,13 +38,12 @@ func TestRepeatedTxIsKeptAndItsFirstSuccessIsFound(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, TxRef{Level: want}, ref)
 	}
-	require.Len(t, n.txs(fmt.Sprintf("tx.hash = '%x'", sliceOf(hashOf("same")))), 5)
+	same := hashOf("same")
+	require.Len(t, n.txs(fmt.Sprintf("tx.hash = '%x'", same[:])), 5)
 	require.Empty(t, n.txs("tx.hash = 'AB'"))
 	_, err := n.Tx(t.Context(), hashOf("other"))
 	require.ErrorIs(t, err, ErrNotFound)
 }
-
-func sliceOf(hash consensus.Hash) []byte { return hash[:] }
 
 func TestTurningTheIndexOnFillsInWhatItMissed(t *testing.T) {
 	n := filled(t, 5)

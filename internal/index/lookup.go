@@ -2,7 +2,6 @@ package index
 
 import (
 	"context"
-	"errors"
 	"math"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
@@ -53,50 +52,4 @@ func (x *Index) lookUp(ctx context.Context, t table, hash consensus.Hash) (TxRef
 		err = ErrNotFound
 	}
 	return best, err
-}
-
-// span is the part of an epoch that a read looks at.
-type span struct {
-	epoch
-	*search
-	from, to uint32 // levels from the epoch's first, both included
-}
-
-// eachSpan visits the levels from..to that are indexed and not pruned.
-func (s *search) eachSpan(v *view, from, to consensus.Level, desc bool, visit func(span) error) error {
-	for i := range v.epochs {
-		if desc {
-			i = len(v.epochs) - 1 - i
-		}
-		e := v.epochs[i]
-		if first, last := max(from, e.First, s.index.base()), min(to, e.Last); first <= last {
-			if err := visit(span{e, s, uint32(first - e.First), uint32(last - e.First)}); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// scanName visits the entries of one name, in order.
-func (s span) scanName(named []byte, visit func(p position, value []byte) bool) error {
-	named = named[:len(named):len(named)]
-	from, to := position{level: s.from}.appendTo(named), position{level: s.to + 1}.appendTo(named)
-	return s.scan(from, to, len(named), func(_ []byte, p position, value []byte) bool { return visit(p, value) })
-}
-
-// scan visits the span's entries in a range of keys, and charges the search
-// for all that it reads. name is the part of the key after skip bytes.
-func (s span) scan(from, to []byte, skip int, visit func(name []byte, p position, value []byte) bool) (err error) {
-	if err := s.ctx.Err(); err != nil {
-		return err
-	}
-	scanErr := s.index.cfg.Disk.Scan(from, to, false, func(key, value []byte) bool {
-		name, p, ok := splitPosition(key[skip:])
-		if err = s.charge(1 + len(value)/maxInlineText); !ok {
-			err = errDamaged
-		}
-		return err == nil && (p.level < s.from || p.level > s.to || visit(name, p, value))
-	})
-	return errors.Join(scanErr, err)
 }

@@ -15,11 +15,9 @@ import (
 const (
 	// MaxSearchWork is how many entries one search may read, about a second's worth.
 	MaxSearchWork = 5_000_000
-	// MaxEpochMatches is how many events of one epoch may meet a search's first
+	// maxEpochMatches is how many events of one epoch may meet a search's first
 	// condition. Each takes 13 bytes.
-	MaxEpochMatches = 500_000
-	// cancelInterval is how many entries are read between looks at the context.
-	cancelInterval = 1024
+	maxEpochMatches = 500_000
 )
 
 // SearchTxs returns a page of the transactions that match a query, in the
@@ -62,25 +60,6 @@ func (x *Index) find(ctx context.Context, query string, t table, heightTag strin
 		return nil, 0, err
 	}
 	return out.refs, out.total, nil
-}
-
-// search is the budget of one read.
-type search struct {
-	ctx           context.Context
-	index         *Index
-	work, entries int
-}
-
-func (x *Index) newSearch(ctx context.Context) *search { return &search{ctx: ctx, index: x} }
-
-func (s *search) charge(work int) error {
-	if s.work += work; s.work > s.index.limits.searchWork {
-		return fmt.Errorf("%w (it reads over %d entries)", ErrTooBroad, s.index.limits.searchWork)
-	}
-	if s.entries++; s.entries%cancelInterval == 0 {
-		return s.ctx.Err()
-	}
-	return nil
 }
 
 // page counts results and keeps those that were asked for.

@@ -48,7 +48,7 @@ func execute(s *state, req *abci.RequestFinalizeBlock) (*outcome, *abci.Response
 		changed[timeKey(now.Level)] = encode(now.Time)
 	}
 	res := &abci.ResponseFinalizeBlock{TxResults: results, AppHash: now.Hash}
-	if l.changed {
+	if l.tableChanged {
 		res.ValidatorUpdates = s.rules.updates(s.table.Bakers, l.table.Bakers)
 	}
 	return &outcome{now, l.table, writes, changed, l.accounts}, res, nil

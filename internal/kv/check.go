@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// MaxWaitingMoves bounds how far an account's nonces may run ahead of the
+	// maxWaitingMoves bounds how far an account's nonces may run ahead of the
 	// committed state. Beyond it a move is refused until earlier ones commit.
-	MaxWaitingMoves = 64
+	maxWaitingMoves = 64
 	// maxWaitingAccounts bounds the accounts whose waiting moves are known. At
 	// the limit all are forgotten, which loses no transaction: a sender can go
 	// on as soon as its earlier moves commit.
@@ -87,8 +87,8 @@ func (w *waitingMoves) before(m *move, next uint64) ([]*move, error) {
 	switch free := next + uint64(len(moves)); {
 	case m.nonce < next || m.nonce > free:
 		return nil, wrongNonce(m, free)
-	case m.nonce-next >= MaxWaitingMoves:
-		return nil, refuse(CodeLimit, "account %s has %d transactions waiting: send this one when they are final", m.from, MaxWaitingMoves)
+	case m.nonce-next >= maxWaitingMoves:
+		return nil, refuse(CodeLimit, "account %s has %d transactions waiting: send this one when they are final", m.from, maxWaitingMoves)
 	}
 	return moves[:m.nonce-next], nil
 }

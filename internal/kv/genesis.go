@@ -74,8 +74,8 @@ func genesisState(req *abci.RequestInitChain, opts Options) (*state, error) {
 	switch bakers := len(f.table.Bakers); {
 	case bakers == 0:
 		return nil, errors.New("there is no baker: list validators, or delegations in app_state")
-	case f.table.power() > MaxPower:
-		return nil, fmt.Errorf("the bakers' stake adds up to more than %d", MaxPower)
+	case f.table.power() > maxPower:
+		return nil, fmt.Errorf("the bakers' stake adds up to more than %d", maxPower)
 	}
 	s.table, s.records = f.table, f.finish()
 	s.records[keyFormat], s.records[keyRules] = encode[int64](format), encode(*r)

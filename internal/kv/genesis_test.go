@@ -57,7 +57,7 @@ func TestBadGenesisIsRefusedWithItsCause(t *testing.T) {
 		"power is 10, but app_state":      initRequest(appState(account(1, GenesisDelegation{bakerA, 11})), one),
 		"not among the validators":        initRequest(appState(account(1, GenesisDelegation{bakerB, 1})), one),
 		"all stake adds up to more":       initRequest(appState(account(math.MaxInt64)), one),
-		"the bakers' stake adds up":       initRequest("", one, update(bakerB, int64(MaxPower))),
+		"the bakers' stake adds up":       initRequest("", one, update(bakerB, int64(maxPower))),
 		"is listed twice":                 initRequest("", one, one),
 		"there is no baker":               initRequest(""),
 		"consensus_params lacks":          noParams,

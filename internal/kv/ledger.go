@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// MaxPower bounds the sum of all bakers' stake, as ABCI does.
-	MaxPower Amount = math.MaxInt64 / 8
+	// maxPower bounds the sum of all bakers' stake, as ABCI does.
+	maxPower Amount = math.MaxInt64 / 8
 	// MaxBakers bounds the table of bakers. When it is full, stake can go only
 	// to those in it.
 	MaxBakers = 1000
@@ -38,12 +38,12 @@ func (t *table) power() (sum Amount) {
 // A ledger is a draft of changes to stake, over a state that it only reads.
 // Genesis bounds the sum of all stake and nothing mints more, so no sum overflows.
 type ledger struct {
-	base     *state
-	now      head // the level being executed
-	table    table
-	changed  bool // the table has, and has its own slice of bakers
-	accounts map[Address]*account
-	records  records // other than the table and accounts
+	base         *state
+	now          head // the level being executed
+	table        table
+	tableChanged bool // if so, the table has its own slice of bakers
+	accounts     map[Address]*account
+	records      records // other than the table and accounts
 }
 
 func newLedger(base *state, now head) *ledger {
@@ -51,8 +51,8 @@ func newLedger(base *state, now head) *ledger {
 }
 
 func (l *ledger) editTable() *table {
-	if !l.changed {
-		l.table.Bakers, l.changed = slices.Clone(l.table.Bakers), true
+	if !l.tableChanged {
+		l.table.Bakers, l.tableChanged = slices.Clone(l.table.Bakers), true
 	}
 	return &l.table
 }
@@ -166,7 +166,7 @@ func (l *ledger) finish() records {
 	for address, a := range l.accounts {
 		l.records[accountKey(address)] = encode(*a)
 	}
-	if l.changed {
+	if l.tableChanged {
 		l.records[keyTable] = encode(l.table)
 	}
 	return l.records

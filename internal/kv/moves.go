@@ -64,8 +64,8 @@ func (l *ledger) delegate(a *account, m *move) error {
 	if len(a.Bonds) >= maxBonds {
 		return refuse(CodeLimit, "account %s has %d lots bonded or unbonding, the most allowed: use another account", m.from, maxBonds)
 	}
-	if m.amount > MaxPower-l.table.power() {
-		return refuse(CodeLimit, "the bakers' stake would add up to more than %d", MaxPower)
+	if m.amount > maxPower-l.table.power() {
+		return refuse(CodeLimit, "the bakers' stake would add up to more than %d", maxPower)
 	}
 	if _, baking := l.table.find(m.to()); !baking {
 		if err := l.admitBaker(m); err != nil {

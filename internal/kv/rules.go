@@ -11,6 +11,7 @@ import (
 	cmtcrypto "github.com/cometbft/cometbft/proto/tendermint/crypto"
 	cmttypes "github.com/cometbft/cometbft/types"
 
+	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
@@ -63,18 +64,13 @@ func (r *rules) chooseScheme(override sig.Scheme) (err error) {
 }
 
 func (r *rules) wrap(key []byte) cmtcrypto.PublicKey {
-	if r.KeyType == cmttypes.ABCIPubKeyTypeBls12381 {
-		return cmtcrypto.PublicKey{Sum: &cmtcrypto.PublicKey_Bls12381{Bls12381: key}}
-	}
-	return cmtcrypto.PublicKey{Sum: &cmtcrypto.PublicKey_Ed25519{Ed25519: key}}
+	return chain.CometKey(schemeNames[r.KeyType], key)
 }
 
 // unwrap returns nil for a key of another type than the chain's.
 func (r *rules) unwrap(key cmtcrypto.PublicKey) []byte {
-	if r.KeyType == cmttypes.ABCIPubKeyTypeBls12381 {
-		return key.GetBls12381()
-	}
-	return key.GetEd25519()
+	encoded, _ := chain.KeyBytes(schemeNames[r.KeyType], key)
+	return encoded
 }
 
 // updates returns the net change from one list of bakers to the next, in the

@@ -99,10 +99,10 @@ func TestMovesWaitInLineWithRecheckOnOrOff(t *testing.T) {
 
 func TestWaitingMovesAreBounded(t *testing.T) {
 	n := start(t, funded(), Options{})
-	for nonce := range uint64(MaxWaitingMoves) {
+	for nonce := range uint64(maxWaitingMoves) {
 		require.Zero(t, n.check(alice.Delegate(nonce, bakerA, 1)).Code)
 	}
-	require.Equal(t, CodeLimit, n.check(alice.Delegate(MaxWaitingMoves, bakerA, 1)).Code)
+	require.Equal(t, CodeLimit, n.check(alice.Delegate(maxWaitingMoves, bakerA, 1)).Code)
 	for i := range maxWaitingAccounts + 1 {
 		n.waiting.add(&move{from: AddressOf(numberedKey(i))}, nil)
 	}
@@ -115,7 +115,7 @@ func TestPowerBakersAndBondsAreBounded(t *testing.T) {
 	rich := GenesisAccount{Address: alice.Address(), Balance: math.MaxInt64 - 10}
 	n := start(t, initRequest(appState(rich), update(bakerA, 10)), Options{})
 	n.refuses(alice.Delegate(0, bakerB, rich.Balance), CodeLimit, "add up to more")
-	n.block(alice.Delegate(0, bakerB, MaxPower-10))
+	n.block(alice.Delegate(0, bakerB, maxPower-10))
 	n.refuses(alice.Delegate(1, bakerA, 1), CodeLimit, "add up to more")
 
 	busy := GenesisAccount{Address: bob.Address(), Balance: 1}

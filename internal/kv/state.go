@@ -50,15 +50,6 @@ type head struct {
 	Hash  []byte `json:"hash"`
 }
 
-// A write is a key=value transaction, and where its first = is.
-type write struct {
-	tx    []byte
-	split int
-}
-
-func (w write) key() []byte   { return w.tx[:w.split] }
-func (w write) value() []byte { return w.tx[w.split+1:] }
-
 // state is what has been committed: the disk, and over it what is not yet there.
 type state struct {
 	disk  disk.Disk

@@ -27,8 +27,8 @@ var (
 	ErrKeyChanged     = errors.New("the remote signer's key has changed")
 )
 
-// DefaultTimeout is how long a signer has to answer one request.
-const DefaultTimeout = 3 * time.Second
+// defaultTimeout is how long a signer has to answer one request.
+const defaultTimeout = 3 * time.Second
 
 // acceptInterval bounds the work and the log lines that connections can cause.
 const acceptInterval = 100 * time.Millisecond
@@ -40,7 +40,7 @@ type RemoteConfig struct {
 	Address string
 	ChainID string
 	Scheme  sig.Scheme
-	Timeout time.Duration // zero means DefaultTimeout
+	Timeout time.Duration // zero means defaultTimeout
 	Logger  *slog.Logger  // nil means silence
 }
 
@@ -66,7 +66,7 @@ func Listen(ctx context.Context, cfg RemoteConfig) (*Remote, error) {
 	if err != nil {
 		return nil, err
 	}
-	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
+	cfg.Timeout = cmp.Or(cfg.Timeout, defaultTimeout)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	r := &Remote{cfg: cfg, listener: listener, ready: make(chan struct{})}
 	ctx, r.stop = context.WithCancel(ctx)
@@ -160,11 +160,11 @@ func (r *Remote) askKey(l *link) (sig.PublicKey, error) {
 	if reply.Error != nil {
 		return nil, fmt.Errorf("%w to name its key: %q: is it set up for chain %q?", ErrRefused, reply.Error.Description, r.cfg.ChainID)
 	}
-	encoded := reply.PubKey.GetEd25519()
-	if r.cfg.Scheme.Name() == sig.NameBLS {
-		encoded = reply.PubKey.GetBls12381()
+	var key sig.PublicKey
+	encoded, err := chain.KeyBytes(r.cfg.Scheme.Name(), reply.PubKey)
+	if err == nil {
+		key, err = r.cfg.Scheme.ParsePublicKey(encoded)
 	}
-	key, err := r.cfg.Scheme.ParsePublicKey(encoded)
 	if err != nil {
 		return nil, fmt.Errorf("the remote signer must hold a key of type %s: %w", r.cfg.Scheme.Name(), err)
 	}

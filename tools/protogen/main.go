@@ -1,5 +1,5 @@
-// Command protogen turns the .proto files of a folder into Go, with
-// no need for protoc. Packages run it through go generate.
+// Command protogen turns the .proto files of a folder into Go, with no need for
+// protoc. Packages run it through go generate.
 package main
 
 import (

@@ -173,8 +173,8 @@ func (n *Node) Validators(t testing.TB, height int64) *types.ValidatorSet {
 	return set
 }
 
-// Voted reports whether a block's last commit has a validator's vote.
-func Voted(block *types.Block, validator crypto.Address) bool {
+// voted reports whether a block's last commit has a validator's vote.
+func voted(block *types.Block, validator crypto.Address) bool {
 	return slices.ContainsFunc(block.LastCommit.Signatures, func(s types.CommitSig) bool {
 		return s.BlockIDFlag == types.BlockIDFlagCommit && slices.Equal(s.ValidatorAddress, validator)
 	})
@@ -187,6 +187,6 @@ func (n *Node) AwaitVote(t testing.TB, validator crypto.Address) {
 	height := n.Height() + 1
 	Await(t, "a vote by "+validator.String(), func() bool {
 		height++
-		return Voted(n.Block(t, height), validator)
+		return voted(n.Block(t, height), validator)
 	})
 }

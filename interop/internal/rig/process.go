@@ -1,7 +1,6 @@
 package rig
 
 import (
-	"context"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -28,7 +27,7 @@ func Start(owner testing.TB, program string, args ...string) *Process {
 	log, err := os.Create(filepath.Join(owner.TempDir(), "log"))
 	require.NoError(owner, err)
 	defer func() { require.NoError(owner, log.Close()) }()
-	p := &Process{cmd: exec.CommandContext(context.Background(), program, args...), log: log.Name(), done: make(chan struct{})}
+	p := &Process{cmd: exec.Command(program, args...), log: log.Name(), done: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.SysProcAttr = log, log, dieWithParent()
 	require.NoError(owner, p.cmd.Start())
 	go func() {

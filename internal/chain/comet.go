@@ -35,8 +35,8 @@ func CometKey(scheme string, key []byte) cmtcrypto.PublicKey {
 	return cmtcrypto.PublicKey{Sum: &cmtcrypto.PublicKey_Ed25519{Ed25519: key}}
 }
 
-// keyBytes is the inverse of CometKey.
-func keyBytes(scheme string, key cmtcrypto.PublicKey) ([]byte, error) {
+// KeyBytes is the inverse of CometKey.
+func KeyBytes(scheme string, key cmtcrypto.PublicKey) ([]byte, error) {
 	encoded := key.GetEd25519()
 	if scheme == sig.NameBLS {
 		encoded = key.GetBls12381()

@@ -149,7 +149,7 @@ func (c *Committee) Update(scheme sig.Scheme, updates []abci.ValidatorUpdate) (*
 }
 
 func applyUpdate(scheme sig.Scheme, members map[sig.Address]Member, named map[sig.Address]bool, update abci.ValidatorUpdate) error {
-	encoded, err := keyBytes(scheme.Name(), update.PubKey)
+	encoded, err := KeyBytes(scheme.Name(), update.PubKey)
 	if err != nil {
 		return err
 	}

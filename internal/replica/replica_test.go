@@ -27,7 +27,7 @@ import (
 
 var liar, honest = peer.ID{1}, peer.ID{2}
 
-// script is three levels of a chain of four, and the messages that decide them.
+// script is three levels of a chain, and the messages that decide them.
 type script struct {
 	*chaintest.Chain
 	levels    []chaintest.Level
@@ -35,8 +35,10 @@ type script struct {
 	self      int // a member that proposes none of them
 }
 
-func newScript() *script {
-	s := &script{Chain: chaintest.New(4, chaintest.Cheap)}
+func newScript() *script { return scriptOf(chaintest.New(4, chaintest.Cheap)) }
+
+func scriptOf(c *chaintest.Chain) *script {
+	s := &script{Chain: c}
 	proposed := map[int]bool{}
 	for range 3 {
 		proposer := s.State.Roster(s.State.Level + 1).Proposer(1)
@@ -52,7 +54,7 @@ func newScript() *script {
 	return s
 }
 
-// votes returns those of the three other members, for the i-th level.
+// votes returns those of the other members, for the i-th level.
 func (s *script) votes(kind consensus.Kind, i int) *wire.Votes {
 	ballot, m := s.levels[i].QC.Ballot, &wire.Votes{}
 	ballot.Kind = kind
@@ -75,7 +77,7 @@ func (s *script) chain() *wire.Chain {
 // rig is a replica with two peers.
 type rig struct {
 	*Replica
-	t       *testing.T
+	t       testing.TB
 	disk    *disk.Memory
 	votes   int // sent to the honest peer
 	dropped []peer.ID
@@ -92,7 +94,7 @@ func (r *rig) Send(to peer.ID, _ peer.Lane, frame []byte) bool {
 	return true
 }
 
-func newRig(t *testing.T, s *script) *rig {
+func newRig(t testing.TB, s *script) *rig {
 	r := &rig{t: t, disk: disk.NewMemory()}
 	st, err := store.Open(r.disk, s.Genesis)
 	require.NoError(t, err)

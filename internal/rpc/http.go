@@ -35,20 +35,6 @@ func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
 	respond(w, http.StatusOK, x.out)
 }
 
-// checkSite refuses what a browser sends for another site's page, unless CORS
-// admits that site. Such a page cannot read answers, but could still broadcast.
-func (s *Server) checkSite(r *http.Request) *failure {
-	switch site := r.Header.Get("Sec-Fetch-Site"); {
-	case site == "same-origin" || site == "none": // whatever Host a proxy has put in
-		return nil
-	case (site == "" || r.Header.Get("Origin") != "") && s.allowsOrigin(r):
-		return nil
-	}
-	f := invalidRequest("another site's page may not make this call: add its origin to the node's rpc_cors_origins")
-	f.status = http.StatusForbidden
-	return f
-}
-
 // uriID is the ID of a call that came as a URL.
 var uriID = []byte("-1")
 

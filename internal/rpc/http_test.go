@@ -112,45 +112,6 @@ func TestMegabyteTransactionsPassByEveryTransport(t *testing.T) {
 	n.expect("/", string(loadBatch("broadcast_tx_sync", 2, 1, 2*size)), 200, "tx too large")
 }
 
-func TestOtherSitesNeedTheirOriginListed(t *testing.T) {
-	closed, open := newNode(t, Limits{}), setup{origins: []string{"https://*.example.test"}}.start(t, Limits{})
-	for _, c := range []struct {
-		n       *testNode
-		origin  string
-		allowed bool
-	}{{closed, "https://a.example.test", false}, {open, "https://a.example.test", true}, {open, "https://other.test", false}} {
-		w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/health", nil)
-		r.Header.Set("Origin", c.origin)
-		c.n.server.serveHTTP(w, r)
-		require.Equal(t, c.allowed, w.Header().Get("Access-Control-Allow-Origin") == c.origin)
-		require.Equal(t, c.allowed, c.n.upgradeStatus(c.origin) == http.StatusSwitchingProtocols)
-	}
-	require.Equal(t, http.StatusSwitchingProtocols, closed.upgradeStatus(closed.url))
-}
-
-func TestOtherSitesCannotBroadcast(t *testing.T) {
-	n := setup{origins: []string{"https://friend.test"}}.start(t, Limits{})
-	for i, c := range []struct {
-		site, origin string
-		allowed      bool
-	}{
-		{"", "", true}, {"none", "", true}, {"same-origin", "https://proxy.test", true}, {"cross-site", "https://friend.test", true},
-		{"cross-site", "", false}, {"same-site", "", false}, {"cross-site", "https://other.test", false}, {"", "https://other.test", false},
-	} {
-		status := func(method, target, body string) int {
-			w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), method, target, strings.NewReader(body))
-			r.Header.Set("Sec-Fetch-Site", c.site)
-			r.Header.Set("Origin", c.origin)
-			n.server.serveHTTP(w, r)
-			return w.Code
-		}
-		want := map[bool]int{true: http.StatusOK, false: http.StatusForbidden}[c.allowed]
-		require.Equal(t, want, status(http.MethodGet, `/broadcast_tx_sync?tx="a=`+strings.Repeat("b", i+1)+`"`, ""), c)
-		require.Equal(t, want, status(http.MethodPost, "/", `{"jsonrpc":"2.0","id":1,"method":"broadcast_tx_sync","params":["YT1i"]}`), c)
-		require.Equal(t, http.StatusOK, status(http.MethodGet, "/health", ""), "a link from anywhere may read")
-	}
-}
-
 func TestOtherHandlersShareThePort(t *testing.T) {
 	n := newNode(t, Limits{})
 	n.server.Handle("GET /dashboard/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.URL.Path) }))

@@ -4,9 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
-	"net/url"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -28,9 +26,7 @@ type session struct {
 
 func (s *Server) serveWebSocket(w http.ResponseWriter, r *http.Request) {
 	if !s.allowsOrigin(r) {
-		f := invalidRequest("pages from %.100q may not connect: add that to the node's CORS origins", r.Header.Get("Origin"))
-		f.status = http.StatusForbidden
-		refuse(w, f)
+		refuse(w, forbidden("a page of %.100q may not connect", r.Header.Get("Origin")))
 		return
 	}
 	if !s.webSockets.TryAcquire(1) {
@@ -51,15 +47,6 @@ func (s *Server) serveWebSocket(w http.ResponseWriter, r *http.Request) {
 	}
 	end()
 	session.tasks.Wait()
-}
-
-// allowsOrigin admits programs, our own pages, and the pages that CORS admits.
-func (s *Server) allowsOrigin(r *http.Request) bool {
-	origin := r.Header.Get("Origin")
-	if u, err := url.Parse(origin); origin == "" || err == nil && strings.EqualFold(u.Host, r.Host) {
-		return true
-	}
-	return s.cors != nil && s.cors.OriginAllowed(r)
 }
 
 // waitingBytes stands for the goroutine and the response of a message that waits

@@ -1,0 +1,67 @@
+package rpc
+
+// This file keeps other sites' pages from using a visitor's browser to reach the node.
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+)
+
+func forbidden(format string, args ...any) *failure {
+	f := invalidRequest("%s: add its origin to the node's rpc_cors_origins", fmt.Sprintf(format, args...))
+	f.status = http.StatusForbidden
+	return f
+}
+
+// checkSite refuses what a browser sends for another site's page, unless CORS
+// admits that site. Such a page cannot read answers, but could still broadcast.
+func (s *Server) checkSite(r *http.Request) *failure {
+	switch site := r.Header.Get("Sec-Fetch-Site"); {
+	case site == "same-origin" || site == "none": // whatever Host a proxy has put in
+		return nil
+	case (site == "" || r.Header.Get("Origin") != "") && s.allowsOrigin(r):
+		return nil
+	}
+	return forbidden("another site's page may not make this call")
+}
+
+// allowsOrigin admits programs, our own pages, and the pages that CORS admits.
+func (s *Server) allowsOrigin(r *http.Request) bool {
+	origin := r.Header.Get("Origin")
+	if u, err := url.Parse(origin); origin == "" || err == nil && strings.EqualFold(u.Host, r.Host) {
+		return true
+	}
+	return s.cors != nil && s.cors.OriginAllowed(r)
+}
+
+// checkHost refuses a page whose site has pointed its own name at loopback, and
+// so passes for one of ours. Such a page must name our port; a proxy has another.
+func (s *Server) checkHost(r *http.Request) *failure {
+	if s.loopbackPort == "" || !mayBeFromPage(r) {
+		return nil
+	}
+	site := url.URL{Scheme: "http", Host: strings.ToLower(r.Host)}
+	name := site.Hostname()
+	if site.Port() != s.loopbackPort || net.ParseIP(name) != nil || strings.HasSuffix("."+name, ".localhost") ||
+		s.cors != nil && s.cors.OriginAllowed(&http.Request{Header: http.Header{"Origin": {site.String()}}}) {
+		return nil
+	}
+	return forbidden("a page of %.100q may not reach a node that listens on loopback", site.String())
+}
+
+// mayBeFromPage goes by headers that a page cannot take out of its requests.
+func mayBeFromPage(r *http.Request) bool {
+	return r.Header.Get("Origin") != "" || r.Method != http.MethodPost && r.Header.Values("Accept-Language") != nil
+}
+
+// loopbackPort returns "" for an address that other machines can reach.
+func loopbackPort(address net.Addr) string {
+	if tcp, ok := address.(*net.TCPAddr); ok && tcp.IP.IsLoopback() {
+		return strconv.Itoa(tcp.Port)
+	}
+	return ""
+}

@@ -92,6 +92,7 @@ type layout struct {
 	bakers int
 	flags  []string // for "tenderbake testnet"
 	comet  settings // on top of the engine's own
+	dir    string   // for the nodes' data, if not the run's own
 }
 
 // writeHomes writes the network's homes, and returns the program that runs them.

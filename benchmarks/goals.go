@@ -13,35 +13,51 @@ import (
 type figure string
 
 const (
-	latency4        figure = "4 bakers: median submit to final, ms"
-	rate4           figure = "4 bakers: transactions a second"
-	tail4           figure = "4 bakers: p99 latency at that load, ms"
-	memory          figure = "4 bakers: peak memory of a node, MB"
-	traffic         figure = "4 bakers: bytes between peers ÷ ((n − 1) × bytes submitted)"
-	storage         figure = "4 bakers: a node's bytes on disk ÷ bytes submitted"
-	rateSmall       figure = "4 bakers, 10 to a request: transactions a second"
-	tailSmall       figure = "4 bakers, 10 to a request: p99 latency at that load, ms"
-	latency16       figure = "16 bakers: median submit to final, ms"
-	rate16          figure = "16 bakers: transactions a second"
-	tail16          figure = "16 bakers: p99 latency at that load, ms"
-	latencyDead     figure = "4 bakers, one dead: median submit to final, ms"
-	rateDefaults    figure = "`kv` and the index: transactions a second"
-	tailDefaults    figure = "`kv` and the index: p99 latency at that load, ms"
-	overloadOffered figure = "Overload: offered ÷ capacity"
-	overloadRate    figure = "Overload: transactions a second"
-	overloadSlowest figure = "Overload: transactions in the slowest second"
-	overloadRefused figure = "Overload: refused, %"
-	overloadRounds  figure = "Overload: failed rounds"
-	idleCPU         figure = "Idle: CPU of 4 bakers together, % of a core"
-	delayMeasured   figure = "50 ms delay: one way as measured, ms"
-	delayFinality   figure = "50 ms delay: median proposal to final, ms"
+	latency4          figure = "4 bakers: median submit to final, ms"
+	cpu4              figure = "4 bakers: CPU time of that block, all nodes together, ms"
+	latency4InMemory  figure = "4 bakers, data in memory: median submit to final, ms"
+	latency16InMemory figure = "16 bakers, data in memory: median submit to final, ms"
+	latencyCollector  figure = "16 bakers, with a collector: median submit to final, ms"
+	cpu16             figure = "16 bakers: CPU time of that block, all nodes together, ms"
+	rate4             figure = "4 bakers: transactions a second"
+	tail4             figure = "4 bakers: p99 latency at that load, ms"
+	memory            figure = "4 bakers: peak memory of a node, MB"
+	traffic           figure = "4 bakers: bytes between peers ÷ ((n − 1) × bytes submitted)"
+	storage           figure = "4 bakers: a node's bytes on disk ÷ bytes submitted"
+	rateSmall         figure = "4 bakers, 10 to a request: transactions a second"
+	tailSmall         figure = "4 bakers, 10 to a request: p99 latency at that load, ms"
+	latency16         figure = "16 bakers: median submit to final, ms"
+	rate16            figure = "16 bakers: transactions a second"
+	tail16            figure = "16 bakers: p99 latency at that load, ms"
+	latencyDead       figure = "4 bakers, one dead: median submit to final, ms"
+	rateDefaults      figure = "`kv` and the index: transactions a second"
+	tailDefaults      figure = "`kv` and the index: p99 latency at that load, ms"
+	idleCPU           figure = "Idle: CPU of 4 bakers together, % of a core"
+	delayMeasured     figure = "50 ms delay: one way as measured, ms"
+	delayFinality     figure = "50 ms delay: median proposal to final, ms"
 )
 
-// figures are in the page's order.
-var figures = []figure{
-	latency4, rate4, tail4, memory, traffic, storage, rateSmall, tailSmall, latency16, rate16, tail16, latencyDead,
-	rateDefaults, tailDefaults, overloadOffered, overloadRate, overloadSlowest, overloadRefused, overloadRounds, idleCPU, delayMeasured, delayFinality,
+type overloadFigures struct{ offered, rate, slowest, refused, rounds figure }
+
+func overloadOf(network figure) overloadFigures {
+	return overloadFigures{
+		network + ": offered ÷ capacity", network + ": transactions a second", network + ": transactions in the slowest second",
+		network + ": refused, %", network + ": failed rounds",
+	}
 }
+
+func (f overloadFigures) all() []figure {
+	return []figure{f.offered, f.rate, f.slowest, f.refused, f.rounds}
+}
+
+var overload4, overload16 = overloadOf("4 bakers, overloaded"), overloadOf("16 bakers, overloaded")
+
+// figures are in the page's order.
+var figures = slices.Concat(
+	[]figure{latency4, cpu4, rate4, tail4, memory, traffic, storage, rateSmall, tailSmall, latency16, cpu16, rate16, tail16},
+	[]figure{latencyCollector, latency4InMemory, latency16InMemory, latencyDead, rateDefaults, tailDefaults},
+	overload4.all(), overload16.all(), []figure{idleCPU, delayMeasured, delayFinality},
+)
 
 type key struct {
 	figure figure
@@ -89,6 +105,7 @@ func (s samples) goals() []goal {
 		{"4 bakers: p99 latency at that load, ms", own(tail4), atMost, 500},
 		{"4 bakers, 10 to a request: throughput, ours ÷ tuned CometBFT's", against(rateSmall), atLeast, 10},
 		{"16 bakers: median latency, tuned CometBFT's ÷ ours", 1 / against(latency16), atLeast, 20},
+		{"16 bakers: the same, with a collector", s.median(latency16, tuned) / own(latencyCollector), atLeast, 20},
 		{"16 bakers: throughput, ours ÷ tuned CometBFT's", against(rate16), atLeast, 20},
 		// On few cores its waits can help, since they gather transactions.
 		{"16 bakers: throughput, ours ÷ CometBFT's as shipped", own(rate16) / s.median(rate16, shipped), atLeast, 20},
@@ -97,7 +114,8 @@ func (s samples) goals() []goal {
 		{"Throughput with `kv` and the index ÷ tuned CometBFT's with `noop`", own(rateDefaults) / s.median(rate4, tuned), atLeast, 3},
 		{"Bytes between peers ÷ ((n − 1) × bytes submitted)", own(traffic), atMost, 1.3},
 		{"Bytes on disk ÷ bytes submitted", own(storage), atMost, 1.3},
-		{"Overload: failed rounds in the worst repeat", s.worst(overloadRounds), atMost, 0},
+		{"4 bakers, overloaded: failed rounds in the worst repeat", s.worst(overload4.rounds), atMost, 0},
+		{"16 bakers, overloaded: failed rounds in the worst repeat", s.worst(overload16.rounds), atMost, 0},
 		{"Idle CPU of 4 bakers, % of a core", own(idleCPU), atMost, 5},
 		{"Proposal to final, in one-way delays of 50 ms", own(delayFinality) / 50, atMost, 3.3},
 	}

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,7 +37,7 @@ func (n *network) rpc(i int) string  { return "127.0.0.1:" + strconv.Itoa(n.base
 
 // on runs measure on a fresh network, and removes it afterwards.
 func (t *trial) on(ctx context.Context, l layout, measure func(*network) error) (err error) {
-	n := &network{dir: filepath.Join(t.work, "net")}
+	n := &network{dir: filepath.Join(cmp.Or(l.dir, t.work), "net")}
 	defer func() {
 		err = errors.Join(err, n.casualties())
 		n.killAllBut(0)

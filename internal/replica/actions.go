@@ -67,16 +67,44 @@ func (r *Replica) validate(proposal *consensus.Proposal) {
 // valueOf undoes the state machine's ignorance of what values are.
 func valueOf(v consensus.Value) *chain.Value { return v.(*chain.Value) }
 
-// commitDecision stores and executes the decided block, and opens the next level.
+// block is a decided value, with the committees of its level and the one before.
+type block struct {
+	value               *chain.Value
+	qc                  *consensus.QC
+	committee, previous *chain.Committee
+}
+
+func (r *Replica) blockOf(decision consensus.Block) block {
+	level := decision.QC.Level
+	return block{valueOf(decision.Value), decision.QC, r.state.Committee(level), r.state.Committee(level - 1)}
+}
+
+// commitDecision commits the block that the state machine has decided, and opens the next level.
 func (r *Replica) commitDecision() {
-	value, qc := valueOf(r.decision.Value), r.decision.QC
+	b := r.blockOf(*r.decision)
 	r.decision, r.catchUp.streak = nil, 0
-	r.writeSigningRecord()
-	r.Store.SaveDecision(value, qc)
-	r.flush()
-	if r.execute(value, qc) {
-		r.advance(qc)
+	if r.commit(b) {
+		r.advance(b.qc)
 	}
+}
+
+// commit stores verified blocks with one sync, and then executes them.
+func (r *Replica) commit(blocks ...block) bool {
+	for _, b := range blocks {
+		r.auditSignatures(b)
+		r.resumeSigning(b)
+	}
+	r.writeSigningRecord()
+	for _, b := range blocks {
+		r.Store.SaveDecision(b.value, b.qc)
+	}
+	r.flush()
+	for _, b := range blocks {
+		if !r.execute(b.value, b.qc) {
+			return false
+		}
+	}
+	return true
 }
 
 // execute runs a value that is decided and on disk.
@@ -91,7 +119,6 @@ func (r *Replica) execute(value *chain.Value, qc *consensus.QC) bool {
 	}
 	r.setState(r.Executor.State())
 	r.headValue = value
-	r.auditSignatures(value, qc, previous)
 	if r.OnBlock != nil {
 		r.OnBlock(Executed{value, qc, result, previous, r.state})
 	}

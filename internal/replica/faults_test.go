@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"errors"
 	"testing"
 	"time"
 
@@ -63,6 +64,27 @@ func TestABakerStaysSilentWhileTheChainHoldsVotesThatItDidNotCast(t *testing.T) 
 	require.NoError(t, r.gets(honest, s.chain()))
 	require.Equal(t, consensus.Level(4), r.Position().Level)
 	require.True(t, r.Summary().Unsure)
+}
+
+func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
+	s := newScript()
+	for name, steps := range map[string][][]wire.Message{
+		"pulled":  {{claimOf(4)}, {s.chain()}},
+		"decided": {{&wire.Certificate{QC: s.levels[0].QC}}, {&wire.Value{Encoded: s.levels[0].Value.Encode()}}},
+	} {
+		r, powerCut := newRig(t, s), errors.New("the power is cut")
+		require.NoError(t, r.gets(honest, steps[0]...), name)
+		r.disk.BeforeCommit(func(bool) error {
+			if r.Store.Decided() > 0 {
+				return powerCut
+			}
+			return nil
+		})
+		require.ErrorIs(t, r.gets(honest, steps[1]...), powerCut, name)
+		r.disk.BeforeCommit(nil)
+		r.start(s)
+		require.True(t, r.Summary().Unsure, name)
+	}
 }
 
 func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {

@@ -45,7 +45,7 @@ func (r *Replica) applyChain() {
 	for err == nil && len(blocks) > 0 && r.err == nil {
 		var run []block
 		if run, err = r.verifyRun(blocks, head); err == nil {
-			r.commitRun(run)
+			r.commit(run...)
 			head, blocks = run[len(run)-1].qc, blocks[len(run):]
 		}
 	}
@@ -69,11 +69,6 @@ func (r *Replica) applyChain() {
 	}
 }
 
-type block struct {
-	value *chain.Value
-	qc    *consensus.QC
-}
-
 // decodeBlocks returns up to limit of a chain's blocks from a level on, and their mean size.
 func decodeBlocks(m *wire.Chain, from consensus.Level, limit int) (blocks []block, size int, err error) {
 	for i, encoded := range m.Values[from-m.From:] {
@@ -87,13 +82,13 @@ func decodeBlocks(m *wire.Chain, from consensus.Level, limit int) (blocks []bloc
 		if i == limit {
 			break
 		}
-		blocks, size = append(blocks, block{value, m.QC}), size+len(encoded)
+		blocks, size = append(blocks, block{value: value, qc: m.QC}), size+len(encoded)
 	}
 	return blocks, size / len(blocks), nil
 }
 
 // verifyRun verifies, in one batch, the blocks whose committees are known without
-// executing any of them: at least the first.
+// executing any of them: at least the first. It fills those committees in.
 func (r *Replica) verifyRun(blocks []block, head *consensus.QC) ([]block, error) {
 	previous, parent := r.state.Committee(r.state.Level), head
 	for i, b := range blocks {
@@ -104,7 +99,8 @@ func (r *Replica) verifyRun(blocks []block, head *consensus.QC) ([]block, error)
 		if hash := committee.Hash(); i > 0 && !bytes.Equal(blocks[i-1].value.Header.NextValidatorsHash, hash[:]) {
 			return blocks[:i], r.verifier.Verify(nil)
 		}
-		if err := r.addBlock(b, level, committee, previous, parent); err != nil {
+		blocks[i].committee, blocks[i].previous = committee, previous
+		if err := r.addBlock(blocks[i], level, parent); err != nil {
 			return nil, r.verifier.Verify(err)
 		}
 		previous, parent = committee, b.qc
@@ -112,7 +108,7 @@ func (r *Replica) verifyRun(blocks []block, head *consensus.QC) ([]block, error)
 	return blocks, r.verifier.Verify(nil)
 }
 
-func (r *Replica) addBlock(b block, level consensus.Level, committee, previous *chain.Committee, parent *consensus.QC) error {
+func (r *Replica) addBlock(b block, level consensus.Level, parent *consensus.QC) error {
 	switch {
 	case b.value.Level() != level || b.qc == nil:
 		return fmt.Errorf("level %d is missing", level)
@@ -121,19 +117,5 @@ func (r *Replica) addBlock(b block, level consensus.Level, committee, previous *
 	case parent != nil && (b.value.ParentQC == nil || b.value.ParentQC.Value != parent.Value):
 		return fmt.Errorf("level %d does not extend the one before", level)
 	}
-	return errors.Join(r.verifier.AddParent(previous, &b.value.Outline, parent), r.verifier.AddQC(committee, b.qc, nil))
-}
-
-// commitRun stores verified blocks with one sync, and then executes them.
-func (r *Replica) commitRun(run []block) {
-	r.writeSigningRecord()
-	for _, b := range run {
-		r.Store.SaveDecision(b.value, b.qc)
-	}
-	r.flush()
-	for _, b := range run {
-		if !r.execute(b.value, b.qc) {
-			return
-		}
-	}
+	return errors.Join(r.verifier.AddParent(b.previous, &b.value.Outline, parent), r.verifier.AddQC(b.committee, b.qc, nil))
 }

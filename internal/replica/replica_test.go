@@ -100,6 +100,15 @@ func newRig(t testing.TB, s *script) *rig {
 	require.NoError(t, err)
 	st.SaveSigned(store.SigningRecord{})
 	require.NoError(t, st.Sync())
+	r.start(s)
+	return r
+}
+
+// start gives the rig a new replica, on what its disk holds.
+func (r *rig) start(s *script) {
+	t := r.t
+	st, err := store.Open(r.disk, s.Genesis)
+	require.NoError(t, err)
 	conn := app.InProcess(noop.New())
 	executor, err := app.Start(t.Context(), app.Config{Conn: conn, Store: st, Genesis: s.Genesis})
 	require.NoError(t, err)
@@ -111,7 +120,6 @@ func newRig(t testing.TB, s *script) *rig {
 	require.NoError(t, err)
 	r.Connected(liar, peer.Hello{})
 	r.Connected(honest, peer.Hello{})
-	return r
 }
 
 func (r *rig) gets(from peer.ID, messages ...wire.Message) error {

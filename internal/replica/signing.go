@@ -38,6 +38,9 @@ func (r *Replica) loadSigningRecord() (*consensus.Signed, error) {
 // sign fills in a signature and hands the message back. A signer that fails
 // costs the message, and nothing else.
 func (r *Replica) sign(message consensus.Message) {
+	if decision, decided := r.tenderbake.GetDecision(); decided {
+		r.auditSignatures(r.blockOf(decision)) // before our own vote brings the record up to its level
+	}
 	if r.record.Unsure {
 		return
 	}
@@ -96,33 +99,32 @@ func (r *Replica) flush() {
 }
 
 // auditSignatures notices a signing record that is behind the chain, as after a
-// restore from a backup, and decides when such a baker may sign again.
-func (r *Replica) auditSignatures(value *chain.Value, qc *consensus.QC, before *chain.State) {
-	if r.Signer == nil {
+// restore from a backup. That must be saved with the block, since a restart does
+// not look at the block again.
+func (r *Replica) auditSignatures(b block) {
+	signedPastRecord := func(qc *consensus.QC, committee *chain.Committee) bool {
+		return qc != nil && qc.Level > r.record.Level && qc.Voters.Has(committee.Find(r.Signer.PublicKey()))
+	}
+	if r.Signer == nil || r.SignWithoutRecord || !signedPastRecord(b.qc, b.committee) && !signedPastRecord(b.value.ParentQC, b.previous) {
 		return
 	}
-	signedPastRecord := func(qc *consensus.QC) bool {
-		if qc == nil || qc.Level <= r.record.Level {
-			return false
-		}
-		self := before.Committee(qc.Level).Find(r.Signer.PublicKey())
-		return self >= 0 && qc.Voters.Has(self)
-	}
-	foreign := !r.SignWithoutRecord && (signedPastRecord(qc) || signedPastRecord(value.ParentQC))
-	if foreign { // another process had the key until then, whatever our clock said at the start
-		r.startedAt = max(r.startedAt, value.Time())
-	}
-	if foreign && !r.record.Unsure {
+	// Another process had the key until then, whatever our clock said at the start.
+	r.startedAt = max(r.startedAt, b.value.Time())
+	if !r.record.Unsure {
 		r.Logger.Warn("the chain holds a signature of this key that the signing record lacks: signing nothing until the chain has moved on",
-			"level", value.Level(), "record_level", r.record.Level)
+			"level", b.value.Level(), "record_level", r.record.Level)
 		r.record.Unsure, r.unsaved = true, true
 	}
-	// No earlier process can have seen a value that was made after this one
-	// started, so none can have signed at the level after it. Δ(1) allows for
-	// clocks that differ.
-	if r.record.Unsure && value.Time() > r.startedAt.Add(r.firstRound()) && value.Level() >= r.record.Level {
-		r.Logger.Info("the chain has moved past all that this key can have signed: signing again", "level", value.Level()+1)
-		r.record = store.SigningRecord{Signed: consensus.Signed{Level: value.Level(), Round: qc.Round}}
+}
+
+// resumeSigning lets an unsure baker sign after a value that was made since this
+// process started: no earlier one can have seen it, so none can have signed at
+// the next level. Δ(1) allows for clocks that differ.
+func (r *Replica) resumeSigning(b block) {
+	level := b.value.Level()
+	if r.Signer != nil && r.record.Unsure && b.value.Time() > r.startedAt.Add(r.firstRound()) && level >= r.record.Level {
+		r.Logger.Info("the chain has moved past all that this key can have signed: signing again", "level", level+1)
+		r.record = store.SigningRecord{Signed: consensus.Signed{Level: level, Round: b.qc.Round}}
 		r.unsaved = true
 	}
 }

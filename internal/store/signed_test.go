@@ -2,7 +2,10 @@ package store
 
 import (
 	"bytes"
+	"fmt"
+	"os"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -135,4 +138,34 @@ func TestTheSigningRecordOutlivesPruningAndReset(t *testing.T) {
 	require.NoError(t, Reset(d, c.Genesis))
 	record.Unsure = true
 	requireSigned(t, open(t, d, c), record)
+}
+
+func TestTheProposalsOfAStalledLevelDoNotFillTheDisk(t *testing.T) {
+	const rounds, size = 300, 1 << 20
+	c, dir := chaintest.New(4, chaintest.Cheap), t.TempDir()
+	d, err := disk.OpenPebble(dir, disk.Options{Profile: disk.ProfileBlocks})
+	require.NoError(t, err)
+	defer func() { require.NoError(t, d.Close()) }()
+	s, err := Open(d, c.Genesis)
+	require.NoError(t, err)
+	var record SigningRecord
+	for round := consensus.Round(1); round <= rounds; round++ {
+		v := c.Value(fmt.Append(make([]byte, size), round))
+		record = signing(c, round, v, v)
+		s.SaveSigned(record)
+		require.NoError(t, s.Sync())
+	}
+	requireSigned(t, s, record)
+	require.Eventually(t, func() bool { return bytesIn(dir) < rounds*size/5 }, time.Minute, 10*time.Millisecond)
+}
+
+// bytesIn leaves out the files that are deleted while it looks.
+func bytesIn(dir string) (sum int64) {
+	files, _ := os.ReadDir(dir)
+	for _, file := range files {
+		if info, err := file.Info(); err == nil {
+			sum += info.Size()
+		}
+	}
+	return sum
 }

@@ -34,8 +34,9 @@ type Meta struct {
 // bodySize is the length of the end of v's encoding that holds its transactions.
 func bodySize(v *chain.Value) int { return 1 + protowire.SizeBytes(packed.Size(v.Txs.List)) }
 
-// putValue returns the length of v's encoding.
-func (s *Store) putValue(v *chain.Value) int {
+// putValue returns the length of v's encoding. A lasting value is written only
+// once, but its space comes back only by pruning.
+func (s *Store) putValue(v *chain.Value, lasting bool) int {
 	encoded := v.AppendEncoding(s.scratch[:0])
 	if cap(encoded) <= maxScratch {
 		s.scratch = encoded
@@ -47,7 +48,11 @@ func (s *Store) putValue(v *chain.Value) int {
 	} else {
 		key := valueKey(v.Level(), partBody, v.Hash())
 		r.BodyChecksum = checksum(key, body)
-		s.batch.SetBulk(key, body)
+		if lasting {
+			s.batch.SetBulk(key, body)
+		} else {
+			s.batch.Set(key, body)
+		}
 	}
 	s.put(valueKey(v.Level(), partValue, v.Hash()), r)
 	return len(encoded)
@@ -100,7 +105,7 @@ func (s *Store) keepOnly(v *chain.Value) int {
 	if s.named.has(v.Level(), v.Hash()) {
 		return len(v.EncodeOutline()) + bodySize(v)
 	}
-	return s.putValue(v)
+	return s.putValue(v, true)
 }
 
 // decidedMeta is Meta for the writer, who also sees what is not synced.

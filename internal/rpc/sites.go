@@ -3,9 +3,11 @@ package rpc
 // This file keeps other sites' pages from using a visitor's browser to reach the node.
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -45,12 +47,17 @@ func (s *Server) checkHost(r *http.Request) *failure {
 		return nil
 	}
 	site := url.URL{Scheme: "http", Host: strings.ToLower(r.Host)}
-	name := site.Hostname()
-	if site.Port() != s.loopbackPort || net.ParseIP(name) != nil || strings.HasSuffix("."+name, ".localhost") ||
+	if cmp.Or(site.Port(), "80") != s.loopbackPort || isLocal(site.Hostname()) ||
 		s.cors != nil && s.cors.OriginAllowed(&http.Request{Header: http.Header{"Origin": {site.String()}}}) {
 		return nil
 	}
 	return forbidden("a page of %.100q may not reach a node that listens on loopback", site.String())
+}
+
+// isLocal admits the names to which browsers say what site a request is from.
+func isLocal(name string) bool {
+	ip, _ := netip.ParseAddr(name) // the zero address is not loopback
+	return ip.IsLoopback() && !ip.Is4In6() || strings.HasSuffix("."+name, ".localhost")
 }
 
 // mayBeFromPage goes by headers that a page cannot take out of its requests.

@@ -62,6 +62,8 @@ func TestASiteThatPointsItsNameAtLoopbackIsRefused(t *testing.T) {
 		{"other.test" + port, http.MethodPost, "/", pagePost, http.StatusForbidden},
 		{"other.test" + port, http.MethodGet, "/websocket", pagePost, http.StatusForbidden},
 		{"notlocalhost" + port, http.MethodGet, "/status", pageGet, http.StatusForbidden},
+		{"0.0.0.0" + port, http.MethodGet, "/status", pageGet, http.StatusForbidden},
+		{"[::ffff:7f00:1]" + port, http.MethodGet, "/status", pageGet, http.StatusForbidden},
 		{"other.test" + port, http.MethodGet, "/status", program, http.StatusOK},
 		{"other.test" + port, http.MethodPost, "/", pageGet, http.StatusOK}, // as Node.js sends
 		{"proxy.test", http.MethodGet, "/status", pageGet, http.StatusOK},
@@ -80,5 +82,8 @@ func TestASiteThatPointsItsNameAtLoopbackIsRefused(t *testing.T) {
 		require.NoError(t, response.Body.Close())
 		require.Equal(t, c.want, response.StatusCode, c)
 	}
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "http://other.test/", nil)
+	r.Header.Set("Origin", "http://other.test")
+	require.NotNil(t, (&Server{loopbackPort: "80"}).checkHost(r), "browsers leave that port out")
 	require.Empty(t, loopbackPort(&net.TCPAddr{IP: net.IPv4zero, Port: 26657}), "a public node has names of its own")
 }

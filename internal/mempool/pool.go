@@ -4,8 +4,8 @@
 // A Pool is bounded in count and bytes. When full it refuses, and it drops what
 // it accepted only if that can no longer be committed. The transactions that
 // one node accepts from its clients keep their order in every pool, whatever
-// the network loses, repeats or reorders, and a late copy of a committed
-// transaction is never taken again.
+// the network loses, repeats or reorders, and a peer's late copy of a committed
+// transaction is never taken again. A client's is refused while it is remembered.
 //
 // A Pool is safe for concurrent use. It starts no goroutine and reads no clock,
 // so the simulator runs it as it is.
@@ -34,7 +34,7 @@ type Config struct {
 	// MaxTxBytes bounds one transaction.
 	MaxTxBytes int
 	// CacheTxs is how many committed transactions are remembered, at about 32
-	// bytes each.
+	// bytes each, from at most MaxCachedBlocks blocks.
 	CacheTxs int
 	// Recheck runs CheckTx again on what is pending after each block.
 	Recheck bool

@@ -20,13 +20,14 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
 	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	mempoolpb "github.com/tenderbake-go/tenderbake/internal/mempool/pb"
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
-var floodVolleys = flag.Int("volleys", 7, "how many volleys each peer of BenchmarkFlood sends, before it sends ten times as many")
+var floodVolleys = flag.Int("volleys", 7, "how many volleys each peer sends in each flood of BenchmarkFlood")
 
 const (
 	strangers     = 20
@@ -106,7 +107,7 @@ func (f *flood) volley(ctx context.Context, isMember bool, turn int) error {
 		p.send(ctx, lane, frame)
 		f.bytes.Add(int64(len(frame)))
 	}
-	send(peer.Txs, txBatch(p.position.Load().Level-1))
+	send(peer.Txs, txBatch())
 	for i := range 200 {
 		at := p.position.Load()
 		if isMember {
@@ -158,15 +159,16 @@ func (f *flood) signedVote(level consensus.Level, round consensus.Round) []byte 
 	return wire.Encode(&wire.Votes{List: []*consensus.Vote{vote}})
 }
 
-// txBatch holds new writes, and as many transactions that kv refuses.
-func txBatch(level consensus.Level) []byte {
+// txBatch holds new writes, and as many transactions that kv refuses. It claims a
+// high level, since a node takes nothing from a peer that is far behind.
+func txBatch() []byte {
 	const count = 100
 	var txs []byte
 	for i := range count {
 		tx := rand.Text() + []string{"=1", ""}[i%2]
 		txs = append(binary.AppendUvarint(txs, 2*uint64(len(tx))), tx...)
 	}
-	return chain.Encode(&mempoolpb.Frame{Batch: &mempoolpb.Batch{End: count, Level: int64(level), Txs: txs}})
+	return chain.Encode(&mempoolpb.Frame{Batch: &mempoolpb.Batch{End: count, Level: farLevel, Txs: txs}})
 }
 
 type offence struct {
@@ -211,11 +213,16 @@ func (f *flood) offences() []offence {
 func (f *flood) outcome(after int64) (levels int64, highestRound int32) {
 	node := f.nodes[0]
 	last := node.Commit("after=1")
+	txs := 0
 	for level := after + 1; level <= last; level++ {
+		results, err := node.Client.BlockResults(f.t.Context(), &level)
+		require.NoError(f.t, err)
+		txs += len(results.TxsResults)
 		commit, err := node.Client.Commit(f.t.Context(), &level)
 		require.NoError(f.t, err)
 		highestRound = max(highestRound, commit.Commit.Round+1)
 	}
+	require.Greater(f.t, txs, strangers, "the flood's writes are committed")
 	committee, err := node.Client.Validators(f.t.Context(), nil, nil, nil)
 	require.NoError(f.t, err)
 	require.Equal(f.t, 4, committee.Total, "the flooding member has kept its seat")
@@ -224,22 +231,38 @@ func (f *flood) outcome(after int64) (levels int64, highestRound int32) {
 	return last - after, highestRound
 }
 
-// BenchmarkFlood reports a node's peak of resident memory after a flood, and
-// after a second one ten times its size.
+// fillCaches commits enough writes to fill the table of committed transactions
+// and the databases' memory, which the flood's own writes would otherwise grow.
+func (f *flood) fillCaches() {
+	const batch = 5000
+	for written := 0; written < 2*mempool.DefaultConfig().CacheTxs; written += batch {
+		txs := make([][]byte, batch)
+		for i := range txs {
+			txs[i] = []byte(rand.Text() + "=1")
+		}
+		submit(f.t, f.nodes[0], txs...)
+		f.nodes[0].Commit(fmt.Sprint("written=", written))
+	}
+}
+
+// BenchmarkFlood reports a node's peak of resident memory in each of ten floods
+// in a row. The highest of ten is above the first by chance alone, so all are shown.
 func BenchmarkFlood(b *testing.B) {
 	f := newFlood(b)
 	node := f.nodes[0]
+	f.fillCaches()
 	start := node.Level()
-	b.ReportMetric(float64(memory(b, node, residentPeak))/megabyte, "idle-MB")
-	f.run(*floodVolleys)
-	first, firstBytes := memory(b, node, residentPeak), f.bytes.Load()
-	f.run(10 * *floodVolleys)
-	second := memory(b, node, residentPeak)
+	b.ReportMetric(float64(memory(b, node, residentPeak))/megabyte, "unflooded-MB")
+	peaks := make([]int64, 10)
+	for i := range peaks {
+		forgetPeak(b, node)
+		f.run(*floodVolleys)
+		peaks[i] = memory(b, node, residentPeak) / megabyte
+	}
 	levels, round := f.outcome(start)
-	b.ReportMetric(float64(firstBytes)/megabyte, "sent-MB")
-	b.ReportMetric(float64(f.bytes.Load()-firstBytes)/megabyte, "tenfold-sent-MB")
-	b.ReportMetric(float64(first)/megabyte, "peak-MB")
-	b.ReportMetric(float64(second)/megabyte, "tenfold-peak-MB")
+	fmt.Println("peaks in MB:", peaks)
+	b.ReportMetric(float64(f.bytes.Load())/megabyte, "sent-MB")
+	b.ReportMetric(float64(slices.Max(peaks)), "peak-MB")
 	b.ReportMetric(float64(levels), "levels")
 	b.ReportMetric(float64(round), "highest-round")
 }

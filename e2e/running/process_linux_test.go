@@ -23,6 +23,12 @@ func memory(t testing.TB, node *cluster.Node, measure string) int64 {
 	return 1024 * number(t, measure+`:\s+(\d+) kB`, status)
 }
 
+// forgetPeak has residentPeak start again from what is resident now.
+func forgetPeak(t testing.TB, node *cluster.Node) {
+	t.Helper()
+	require.NoError(t, os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", node.PID()), []byte("5"), 0))
+}
+
 func openFiles(t testing.TB, node *cluster.Node) int64 {
 	t.Helper()
 	files, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", node.PID()))

@@ -2,6 +2,8 @@ package replica
 
 import (
 	"errors"
+	"log/slog"
+	"strings"
 	"testing"
 	"time"
 
@@ -85,6 +87,25 @@ func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
 		r.start(s)
 		require.True(t, r.Summary().Unsure, name)
 	}
+}
+
+func TestOnlyAClockThatStaysOffIsWarnedOf(t *testing.T) {
+	r, log := newRig(t, newScript()), new(strings.Builder)
+	r.Logger = slog.New(slog.NewTextHandler(log, nil))
+	hear := func(late time.Duration, times int) {
+		status := claimOf(1)
+		status.Clock = r.Clock() - consensus.Time(late)
+		for range times {
+			require.NoError(t, r.gets(honest, status))
+			r.checkClock()
+		}
+	}
+	hear(time.Second, 2)
+	hear(0, 1)
+	hear(time.Second, 2)
+	require.Empty(t, log.String())
+	hear(time.Second, 10)
+	require.Equal(t, 1, strings.Count(log.String(), "ahead_by=1s"))
 }
 
 func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {

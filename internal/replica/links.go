@@ -58,7 +58,7 @@ type network struct {
 
 	announceAt  time.Duration // when to tell peers that our links have changed, or 0
 	pulls       int
-	clockWarned bool
+	clockOffFor int // how many pulls in a row have found our clock off
 }
 
 // Connected tells the replica of a new link.

@@ -131,10 +131,14 @@ func (r *Replica) clockError() time.Duration {
 	return 0
 }
 
+// checkClock waits for an error to last, since a status that was held up under
+// load looks like one from a slow clock.
 func (r *Replica) checkClock() {
+	const patience = 4
 	ahead := r.clockError()
-	if ahead != 0 && !r.clockWarned {
+	if r.clockOffFor++; ahead == 0 {
+		r.clockOffFor = 0
+	} else if r.clockOffFor == patience {
 		r.Logger.Warn("this node's clock differs from most of its peers': check its time service", "ahead_by", ahead.Round(time.Millisecond))
 	}
-	r.clockWarned = ahead != 0
 }

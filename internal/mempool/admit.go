@@ -36,7 +36,7 @@ const admitChunk = 128
 // Receipt is the answer to one submitted transaction. It was accepted if Err is
 // nil and Check has code 0.
 type Receipt struct {
-	Hash consensus.Hash
+	Hash consensus.Hash // it may be zero if Err is set
 	// Check is the application's answer, if it gave one.
 	Check *abci.ResponseCheckTx
 	Err   error
@@ -54,14 +54,14 @@ type sender struct {
 // pool is full or the application fails, the rest are refused alike, so that
 // none overtakes an earlier one.
 func (p *Pool) Submit(ctx context.Context, txs [][]byte, receipts []Receipt) {
-	for i, tx := range txs {
-		receipts[i] = Receipt{Hash: sha256.Sum256(tx)}
-	}
 	var halt error
 	added := false
 	for len(txs) > 0 && halt == nil {
 		n := min(len(txs), admitChunk)
 		requests := make([]abci.RequestCheckTx, n)
+		for i, tx := range txs[:n] { // chunk by chunk, so that few are hashed only to be refused
+			receipts[i] = Receipt{Hash: sha256.Sum256(tx)}
+		}
 		p.admitting.Lock()
 		for i := 0; i < n && halt == nil; i++ {
 			requests[i].Tx = txs[0]
@@ -72,7 +72,7 @@ func (p *Pool) Submit(ctx context.Context, txs [][]byte, receipts []Receipt) {
 		p.admitting.Unlock()
 	}
 	for i := range txs {
-		receipts[i].Err = halt
+		receipts[i] = Receipt{Err: halt}
 	}
 	if added {
 		p.mu.Lock()

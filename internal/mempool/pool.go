@@ -40,9 +40,11 @@ type Config struct {
 	Recheck bool
 }
 
-// DefaultConfig suits any application, at up to 100,000 transactions a second.
+// DefaultConfig suits any application, at up to 100,000 transactions a second. A
+// longer queue only makes overload worse: it is rechecked after every block, and
+// a burst that fills it can take the CPU for longer than a round.
 func DefaultConfig() Config {
-	return Config{MaxTxs: 100_000, MaxBytes: 64 << 20, MaxTxBytes: 1<<20 + 64<<10, CacheTxs: 250_000, Recheck: true}
+	return Config{MaxTxs: 50_000, MaxBytes: 64 << 20, MaxTxBytes: 1<<20 + 64<<10, CacheTxs: 250_000, Recheck: true}
 }
 
 // Checker is the application's side of the mempool. A Pool makes one call at a

@@ -26,6 +26,7 @@ const (
 	storage           figure = "4 bakers: a node's bytes on disk ÷ bytes submitted"
 	rateSmall         figure = "4 bakers, 10 to a request: transactions a second"
 	tailSmall         figure = "4 bakers, 10 to a request: p99 latency at that load, ms"
+	rateLimited       figure = "4 bakers, limited blocks: transactions a second"
 	latency16         figure = "16 bakers: median submit to final, ms"
 	rate16            figure = "16 bakers: transactions a second"
 	tail16            figure = "16 bakers: p99 latency at that load, ms"
@@ -37,27 +38,24 @@ const (
 	delayFinality     figure = "50 ms delay: median proposal to final, ms"
 )
 
-type overloadFigures struct{ offered, rate, slowest, refused, rounds figure }
-
-func overloadOf(network figure) overloadFigures {
-	return overloadFigures{
-		network + ": offered ÷ capacity", network + ": transactions a second", network + ": transactions in the slowest second",
-		network + ": refused, %", network + ": failed rounds",
-	}
-}
-
-func (f overloadFigures) all() []figure {
-	return []figure{f.offered, f.rate, f.slowest, f.refused, f.rounds}
-}
-
-var overload4, overload16 = overloadOf("4 bakers, overloaded"), overloadOf("16 bakers, overloaded")
-
 // figures are in the page's order.
-var figures = slices.Concat(
-	[]figure{latency4, cpu4, rate4, tail4, memory, traffic, storage, rateSmall, tailSmall, latency16, cpu16, rate16, tail16},
-	[]figure{latencyCollector, latency4InMemory, latency16InMemory, latencyDead, rateDefaults, tailDefaults},
-	overload4.all(), overload16.all(), []figure{idleCPU, delayMeasured, delayFinality},
-)
+var figures = []figure{
+	latency4, cpu4, rate4, tail4, memory, traffic, storage, rateSmall, tailSmall, rateLimited, latency16, cpu16, rate16, tail16,
+	latencyCollector, latency4InMemory, latency16InMemory, latencyDead, rateDefaults, tailDefaults, idleCPU, delayMeasured, delayFinality,
+}
+
+// overloadFigures are one row of the table of overloads.
+type overloadFigures struct {
+	network                                 string
+	offered, rate, slowest, refused, rounds figure
+}
+
+func overloadOf(network string) overloadFigures {
+	named := func(what string) figure { return figure(network + ", overloaded: " + what) }
+	return overloadFigures{network, named("offered"), named("committed"), named("slowest second"), named("refused, %"), named("failed rounds")}
+}
+
+var overloadLimited, overload4, overload16 = overloadOf("4 bakers, limited blocks"), overloadOf("4 bakers"), overloadOf("16 bakers")
 
 type key struct {
 	figure figure
@@ -114,6 +112,7 @@ func (s samples) goals() []goal {
 		{"Throughput with `kv` and the index ÷ tuned CometBFT's with `noop`", own(rateDefaults) / s.median(rate4, tuned), atLeast, 3},
 		{"Bytes between peers ÷ ((n − 1) × bytes submitted)", own(traffic), atMost, 1.3},
 		{"Bytes on disk ÷ bytes submitted", own(storage), atMost, 1.3},
+		{"4 bakers, limited blocks, overloaded: failed rounds in the worst repeat", s.worst(overloadLimited.rounds), atMost, 0},
 		{"4 bakers, overloaded: failed rounds in the worst repeat", s.worst(overload4.rounds), atMost, 0},
 		{"16 bakers, overloaded: failed rounds in the worst repeat", s.worst(overload16.rounds), atMost, 0},
 		{"Idle CPU of 4 bakers, % of a core", own(idleCPU), atMost, 5},

@@ -134,7 +134,7 @@ func (s *session) takeTurns(ctx context.Context) (failures []error) {
 					continue
 				}
 				log.Printf("repeat %d of %d: %s, %s", repeat, s.repeats, r.name, e.title())
-				if err := r.run(ctx, &trial{session: s, engine: e}); err != nil {
+				if err := r.run(ctx, &trial{session: s, engine: e, repeat: repeat}); err != nil {
 					log.Print(err)
 					failures = append(failures, fmt.Errorf("repeat %d of %s on %s: %w", repeat, r.name, e.title(), err))
 				}

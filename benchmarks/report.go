@@ -20,7 +20,7 @@ func (s *session) publish(ctx context.Context, failures []error) error {
 	if len(failures) > 0 {
 		about += fmt.Sprintf(" **Failed trials, which the figures leave out: %d.**", len(failures))
 	}
-	fmt.Printf("%s\n\n%s\n%s", about, s.samples.figureTable(), s.samples.goalTable())
+	fmt.Printf("%s\n\n%s\n%s\n%s", about, s.samples.figureTable(), s.samples.overloadTable(), s.samples.goalTable())
 	if s.page == "" {
 		return nil
 	}
@@ -50,9 +50,10 @@ func (s samples) write(page, about string) error {
 		fmt.Fprintf(&images, "![%s](%s)\n\n", chart.Title, chart.file)
 	}
 	return plot.Rewrite(page, map[string]string{
-		"figures": about + "\n\n" + images.String() + s.figureTable(),
-		"goals":   s.goalTable(),
-		"loads":   loadTable(),
+		"figures":  about + "\n\n" + images.String() + s.figureTable(),
+		"overload": s.overloadTable(),
+		"goals":    s.goalTable(),
+		"loads":    loadTable(),
 	})
 }
 
@@ -94,6 +95,20 @@ func (s samples) figureTable() string {
 		}
 	}
 	return plot.Table(append([]string{"Figure"}, titles()...), table)
+}
+
+func (s samples) overloadTable() string {
+	var table [][]string
+	for _, o := range []overloadFigures{overloadLimited, overload4, overload16} {
+		cells := []string{o.network}
+		for _, f := range []figure{o.offered, o.rate, o.slowest, o.refused, o.rounds} {
+			cells = append(cells, spread(s[key{f, ours}]))
+		}
+		if s.has(o.offered) {
+			table = append(table, cells)
+		}
+	}
+	return plot.Table([]string{"Network", "Offered ÷ capacity", "Committed ÷ capacity", "The same, in the slowest second", "Refused, %", "Failed rounds"}, table)
 }
 
 func spread(values []float64) string {

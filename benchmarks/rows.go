@@ -147,14 +147,16 @@ func defaults(ctx context.Context, t *trial) error {
 	})
 }
 
-// overload has a load too heavy for a client on the nodes' own cores to offer.
 func overload(ctx context.Context, t *trial) error {
-	return t.overload(ctx, 4, rate4, fourBakers, overload4)
+	return errors.Join(t.overload(ctx, t.bare(4), rate4, overload4), t.overload(ctx, t.bare(16), rate16, overload16))
 }
 
-// tenfold has a capacity low enough for that client to offer ten times as much.
+// tenfold limits the blocks, so that a client on the same cores can offer ten
+// times what they hold.
 func tenfold(ctx context.Context, t *trial) error {
-	return t.overload(ctx, 16, rate16, sixteenBakers, overload16)
+	limited := t.bare(4)
+	limited.flags = append(limited.flags, "--min-block-interval", "50ms", "--max-proposal-bytes", "262144")
+	return t.overload(ctx, limited, rateLimited, overloadLimited)
 }
 
 func idle(ctx context.Context, t *trial) error {

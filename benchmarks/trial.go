@@ -22,6 +22,7 @@ const txSize = 256
 type trial struct {
 	*session
 	engine engine
+	repeat int // from 1
 }
 
 func (t *trial) record(f figure, value float64) {
@@ -87,23 +88,26 @@ func (t *trial) throughput(ctx context.Context, n *network, l load, rate, p99 fi
 		return r, fmt.Errorf("%d timed transactions failed, so the percentiles would flatter: %s", r.Latency.Failed, r.LastRefusal)
 	}
 	t.record(rate, r.TxsPerSecond)
-	if r.Latency.Samples > 0 {
+	if r.Latency.Samples > 0 && p99 != "" {
 		t.record(p99, r.Latency.P99)
 	}
 	return r, nil
 }
 
-// overload offers ten times the capacity that another row has just found. The
-// client may fall short of that, so what it really offered is a figure too.
-func (t *trial) overload(ctx context.Context, bakers int, rate figure, find func(context.Context, *trial) error, f overloadFigures) error {
-	if len(t.samples[key{rate, ours}]) == 0 {
-		if err := find(ctx, t); err != nil {
+// overload offers ten times a network's capacity, which it finds unless a row of
+// this repeat has. The client may fall short, so what it offered is a figure too.
+func (t *trial) overload(ctx context.Context, l layout, rate figure, f overloadFigures) error {
+	if len(t.samples[key{rate, ours}]) < t.repeat {
+		if err := t.on(ctx, l, func(n *network) error {
+			_, err := t.throughput(ctx, n, loads[l.bakers][ours], rate, "")
+			return err
+		}); err != nil {
 			return err
 		}
 	}
 	found := t.samples[key{rate, ours}]
 	capacity := found[len(found)-1]
-	return t.on(ctx, t.bare(bakers), func(n *network) error {
+	return t.on(ctx, l, func(n *network) error {
 		r, err := t.bench(ctx, n, 2*second, 4*second, "--rate", strconv.Itoa(int(10*capacity)), "--batch", "1000")
 		if err != nil {
 			return err
@@ -112,9 +116,9 @@ func (t *trial) overload(ctx context.Context, bakers int, rate figure, find func
 			return errors.New("the levels' rounds could not be read")
 		}
 		t.record(f.offered, r.OfferedPerSecond/capacity)
-		t.record(f.rate, r.TxsPerSecond)
+		t.record(f.rate, r.TxsPerSecond/capacity)
 		if r.SlowestSecond > 0 {
-			t.record(f.slowest, r.SlowestSecond)
+			t.record(f.slowest, r.SlowestSecond/capacity)
 		}
 		t.record(f.refused, 100*float64(r.Refused)/float64(r.Refused+r.Accepted))
 		t.record(f.rounds, float64(r.FailedRounds))

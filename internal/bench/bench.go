@@ -26,9 +26,6 @@ const (
 	// maxBatchBytes and maxClients bound our own memory and connections.
 	maxBatchBytes = 32 << 20
 	maxClients    = 256
-	// sendersAtRate is how many connections to each node offer a fixed rate, so
-	// that one slow answer does not lower it.
-	sendersAtRate = 4
 )
 
 // Config describes a run.
@@ -109,6 +106,16 @@ func (c Config) suit(tenderbake bool) Config {
 	c.InFlight = cmp.Or(c.InFlight, max(1, c.Batch, min(inFlight, inFlightBytes/c.Size)))
 	c.Batch = cmp.Or(c.Batch, min(batch, c.InFlight))
 	return c
+}
+
+// senders returns how many requests may be under way, as many to each node. At a
+// fixed rate that is a second's worth, so that slow answers do not lower it.
+func (c Config) senders() int {
+	nodes := len(c.Nodes)
+	if c.Rate == 0 {
+		return nodes
+	}
+	return nodes * (1 + min(c.Rate/c.Batch, maxClients-1)/nodes)
 }
 
 // A run is the state of one call of Run.

@@ -27,12 +27,11 @@ func (r *run) throughput(ctx context.Context, level int64) (span, error) {
 	defer abandon()
 	context.AfterFunc(loading, r.tally.wake)
 
-	senders, pace := len(r.nodes), rate.NewLimiter(rate.Inf, 0)
+	pace := rate.NewLimiter(rate.Inf, 0)
 	if r.Rate > 0 {
-		senders *= sendersAtRate
 		pace = rate.NewLimiter(rate.Limit(r.Rate), max(r.Batch, r.Rate/10)) // makes up for a delay of a tenth of a second
 	}
-	for i := range senders {
+	for i := range r.senders() {
 		load.Go(func() { r.send(loading, calls, r.nodes[i%len(r.nodes)], pace) })
 	}
 	w := &watcher{run: r, level: level}

@@ -3,6 +3,7 @@ package replica
 import (
 	"errors"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -87,6 +88,27 @@ func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
 		r.start(s)
 		require.True(t, r.Summary().Unsure, name)
 	}
+}
+
+func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
+	s := newScript()
+	r := newRig(t, s)
+	now := r.Clock()
+	r.CommitWait, r.Clock = time.Millisecond, func() consensus.Time { return now }
+	for i := range 3 {
+		require.NoError(t, r.gets(honest, s.proposals[i], &wire.Certificate{QC: s.levels[i].QC}))
+	}
+	const late = 3 // it is in no certificate
+	require.NotEqual(t, late, s.self)
+	seemsAliveAfter := func(i int) bool {
+		now = now.Add(2 * latelyRounds * r.firstRound())
+		votes := slices.DeleteFunc(s.votes(consensus.Endorse, i).List, func(v *consensus.Vote) bool { return v.Voter != late })
+		require.NoError(t, r.gets(honest, &wire.Votes{List: votes}))
+		return r.awaitsEndorsements(s.QC)
+	}
+	require.True(t, seemsAliveAfter(0))
+	require.False(t, seemsAliveAfter(0))
+	require.True(t, seemsAliveAfter(1))
 }
 
 func TestOnlyAClockThatStaysOffIsWarnedOf(t *testing.T) {

@@ -22,9 +22,15 @@ const (
 type lateEndorsements struct {
 	// box holds the endorsements of the round that decided the head.
 	box *box
-	// heard is when each member's endorsement was last verified, and seen is when
-	// any vote last came in its name. Only the first may be acted on.
-	heard, seen map[sig.Address]time.Duration
+	// heard has each member's last verified endorsement, and seen is when any vote
+	// last came in its name. Only the first may be acted on.
+	heard map[sig.Address]hearing
+	seen  map[sig.Address]time.Duration
+}
+
+type hearing struct {
+	level consensus.Level
+	at    time.Duration
 }
 
 func (l *lateEndorsements) noteSeen(member sig.Address, uptime time.Duration) {
@@ -36,29 +42,29 @@ func (l *lateEndorsements) noteSeen(member sig.Address, uptime time.Duration) {
 
 func (r *Replica) noteHeard(b *box, vote *consensus.Vote) {
 	if r.CommitWait > 0 && vote.Kind == consensus.Endorse {
-		r.hear(b.Members()[vote.Voter].Address)
+		r.hear(b.Members()[vote.Voter].Address, vote.Level)
 	}
 }
 
-func (r *Replica) hear(member sig.Address) {
+func (r *Replica) hear(member sig.Address, level consensus.Level) {
 	if r.late.heard == nil {
-		r.late.heard = map[sig.Address]time.Duration{}
+		r.late.heard = map[sig.Address]hearing{}
 	}
-	r.late.heard[member] = r.uptime
+	r.late.heard[member] = hearing{max(level, r.late.heard[member].level), r.uptime}
 }
 
 func (r *Replica) heardWithin(member sig.Address, span time.Duration) bool {
-	at, ok := r.late.heard[member]
-	return ok && r.uptime-at < span
+	last, ok := r.late.heard[member]
+	return ok && r.uptime-last.at < span
 }
 
 // forgetStrangers keeps the tables of members from growing as committees change.
 func (r *Replica) forgetStrangers() {
-	left := func(member sig.Address, _ time.Duration) bool {
+	left := func(member sig.Address) bool {
 		return r.state.Stake.Index(member) < 0 && r.rosters[0].Index(member) < 0
 	}
-	maps.DeleteFunc(r.late.heard, left)
-	maps.DeleteFunc(r.late.seen, left)
+	maps.DeleteFunc(r.late.heard, func(member sig.Address, _ hearing) bool { return left(member) })
+	maps.DeleteFunc(r.late.seen, func(member sig.Address, _ time.Duration) bool { return left(member) })
 }
 
 // keepEndorsements sets the head's endorsements aside, before their slot closes.
@@ -75,7 +81,7 @@ func (r *Replica) keepEndorsements(head *consensus.QC) {
 	}
 	if r.CommitWait > 0 {
 		for member := range head.Voters.All() {
-			r.hear(committee.Members()[member].Address)
+			r.hear(committee.Members()[member].Address, head.Level)
 		}
 	}
 }
@@ -89,10 +95,14 @@ func (r *Replica) lateBox(from *link, vote *consensus.Vote) *box {
 	if vote.Level == b.level && vote.Round == b.round {
 		return b
 	}
-	// A member that is several levels behind is alive all the same. Its index may
-	// be from another committee, so a failure here is nobody's fault.
-	if r.CommitWait > 0 && vote.Level < b.level && b.level-vote.Level < maxLateLevels && b.CheckVote(vote) == nil &&
-		!r.heardWithin(b.Members()[vote.Voter].Address, r.firstRound()) && r.afford(from, checkCost) {
+	// A member that is several levels behind is alive all the same, unless anyone
+	// could have replayed the vote. Its index may be from another committee, so a
+	// failure here is nobody's fault.
+	if r.CommitWait == 0 || vote.Level >= b.level || b.level-vote.Level >= maxLateLevels || b.CheckVote(vote) != nil {
+		return nil
+	}
+	member := b.Members()[vote.Voter].Address
+	if vote.Level > r.late.heard[member].level && !r.heardWithin(member, r.firstRound()) && r.afford(from, checkCost) {
 		r.verifier.AddVote(b.Committee, vote)
 		if r.verifier.Verify(nil) == nil {
 			r.noteHeard(b, vote)

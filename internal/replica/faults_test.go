@@ -90,6 +90,25 @@ func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
 	}
 }
 
+// The baker's first vote completes an eQC before the step has saved that vote.
+func TestABakerDoesNotTakeItsOwnFreshVoteForAnothers(t *testing.T) {
+	s := newScript()
+	r, endorsements := newRig(t, s), s.votes(consensus.Endorse, 0)
+	r.linkPeers()
+	later := s.votes(consensus.Endorse, 0).List
+	for _, vote := range later {
+		vote.Round++
+		vote.Signature = s.Keys[vote.Voter].Sign(chain.VoteBytes(s.Genesis.ChainID, vote.Ballot))
+	}
+	endorsements.List = endorsements.List[:2]
+	r.Receive(liar, wire.Encode(s.proposals[0]))
+	r.Receive(liar, wire.Encode(endorsements))
+	require.NoError(t, r.gets(honest, endorsements,
+		&wire.Certificate{QC: s.Genesis.Stake.Certify(s.votes(consensus.Preendorse, 0).List)}, &wire.Certificate{QC: s.Genesis.Stake.Certify(later)}))
+	require.Equal(t, consensus.Level(2), r.Position().Level)
+	require.False(t, r.Summary().Unsure)
+}
+
 func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
 	s := newScript()
 	r := newRig(t, s)

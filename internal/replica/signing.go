@@ -10,6 +10,8 @@ import (
 type signing struct {
 	record  store.SigningRecord
 	unsaved bool
+	// signedAt is the level of the last signature, which the record gets only later in the step.
+	signedAt consensus.Level
 	// startedAt is later than anything that an earlier process can have signed.
 	startedAt consensus.Time
 	signerErr error
@@ -59,6 +61,7 @@ func (r *Replica) sign(message consensus.Message) {
 		r.Logger.Error("the signer failed", "level", level, "round", round, "err", err)
 	}
 	if r.signerErr = err; err == nil {
+		r.signedAt, _ = message.At()
 		r.feed(nil, message)
 		r.holdOwn(message)
 	}
@@ -103,7 +106,7 @@ func (r *Replica) flush() {
 // not look at the block again.
 func (r *Replica) auditSignatures(b block) {
 	signedPastRecord := func(qc *consensus.QC, committee *chain.Committee) bool {
-		return qc != nil && qc.Level > r.record.Level && qc.Voters.Has(committee.Find(r.Signer.PublicKey()))
+		return qc != nil && qc.Level > max(r.record.Level, r.signedAt) && qc.Voters.Has(committee.Find(r.Signer.PublicKey()))
 	}
 	if r.Signer == nil || r.SignWithoutRecord || !signedPastRecord(b.qc, b.committee) && !signedPastRecord(b.value.ParentQC, b.previous) {
 		return

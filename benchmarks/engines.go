@@ -49,7 +49,7 @@ const ms, second = time.Millisecond, time.Second
 // loads are by the number of bakers. To check one, try -load 0.5 and -load 2.
 var loads = map[int]map[engine]load{
 	4: {
-		ours:    {16000, 200, 5 * second, 20 * ms, 1, 2 * second},
+		ours:    {16000, 200, 5 * second, 50 * ms, 1, 3 * second},
 		tuned:   {4000, 100, 5 * second, 50 * ms, 1, 3 * second},
 		shipped: {4800, 10, 4 * second, second, 8, 3 * second},
 	},

@@ -23,8 +23,6 @@ type Server struct {
 	genesis []byte // compact JSON
 	mux     *http.ServeMux
 	cors    *cors.Cors // nil if no other site is allowed
-	// loopbackPort is empty unless the server listens on loopback alone.
-	loopbackPort string
 
 	// Each of these counts against one limit.
 	requestMemory, responseMemory          *semaphore.Weighted
@@ -85,9 +83,8 @@ const stopGrace = 200 * time.Millisecond
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	s.loopbackPort = loopbackPort(l.Addr())
 	server := &http.Server{
-		Handler:        http.HandlerFunc(s.serveHTTP),
+		Handler:        s.guardLoopback(l.Addr(), s.serveHTTP),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnState:      func(c net.Conn, state http.ConnState) { c.(*conn).setState(state) },
 		ReadTimeout:    s.limits.ReadTimeout,
@@ -119,11 +116,9 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	s.running.RLock()
 	defer s.running.RUnlock()
-	switch f := s.checkHost(r); {
+	switch {
 	case s.stopped:
 		refuse(w, busy("the node is stopping"))
-	case f != nil:
-		refuse(w, f)
 	case s.cors != nil:
 		s.cors.ServeHTTP(w, r, s.mux.ServeHTTP)
 	default:

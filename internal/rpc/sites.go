@@ -40,18 +40,23 @@ func (s *Server) allowsOrigin(r *http.Request) bool {
 	return s.cors != nil && s.cors.OriginAllowed(r)
 }
 
-// checkHost refuses a page whose site has pointed its own name at loopback, and
+// guardLoopback refuses a page whose site has pointed its own name at loopback, and
 // so passes for one of ours. Such a page must name our port; a proxy has another.
-func (s *Server) checkHost(r *http.Request) *failure {
-	if s.loopbackPort == "" || !mayBeFromPage(r) {
-		return nil
+func (s *Server) guardLoopback(listening net.Addr, serve http.HandlerFunc) http.HandlerFunc {
+	tcp, ok := listening.(*net.TCPAddr)
+	if !ok || !tcp.IP.IsLoopback() {
+		return serve
 	}
-	site := url.URL{Scheme: "http", Host: strings.ToLower(r.Host)}
-	if cmp.Or(site.Port(), "80") != s.loopbackPort || isLocal(site.Hostname()) ||
-		s.cors != nil && s.cors.OriginAllowed(&http.Request{Header: http.Header{"Origin": {site.String()}}}) {
-		return nil
+	port := strconv.Itoa(tcp.Port)
+	return func(w http.ResponseWriter, r *http.Request) {
+		site := url.URL{Scheme: "http", Host: strings.ToLower(r.Host)}
+		if !mayBeFromPage(r) || cmp.Or(site.Port(), "80") != port || isLocal(site.Hostname()) ||
+			s.cors != nil && s.cors.OriginAllowed(&http.Request{Header: http.Header{"Origin": {site.String()}}}) {
+			serve(w, r)
+		} else {
+			refuse(w, forbidden("a page of %.100q may not reach a node that listens on loopback", site.String()))
+		}
 	}
-	return forbidden("a page of %.100q may not reach a node that listens on loopback", site.String())
 }
 
 // isLocal admits the names to which browsers say what site a request is from.
@@ -63,12 +68,4 @@ func isLocal(name string) bool {
 // mayBeFromPage goes by headers that a page cannot take out of its requests.
 func mayBeFromPage(r *http.Request) bool {
 	return r.Header.Get("Origin") != "" || r.Method != http.MethodPost && r.Header.Values("Accept-Language") != nil
-}
-
-// loopbackPort returns "" for an address that other machines can reach.
-func loopbackPort(address net.Addr) string {
-	if tcp, ok := address.(*net.TCPAddr); ok && tcp.IP.IsLoopback() {
-		return strconv.Itoa(tcp.Port)
-	}
-	return ""
 }

@@ -82,8 +82,12 @@ func TestASiteThatPointsItsNameAtLoopbackIsRefused(t *testing.T) {
 		require.NoError(t, response.Body.Close())
 		require.Equal(t, c.want, response.StatusCode, c)
 	}
-	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "http://other.test/", nil)
-	r.Header.Set("Origin", "http://other.test")
-	require.NotNil(t, (&Server{loopbackPort: "80"}).checkHost(r), "browsers leave that port out")
-	require.Empty(t, loopbackPort(&net.TCPAddr{IP: net.IPv4zero, Port: 26657}), "a public node has names of its own")
+	statusAtPort80 := func(listening net.IP) int {
+		w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://other.test/health", nil)
+		r.Header.Set(pageGet, "en")
+		n.server.guardLoopback(&net.TCPAddr{IP: listening, Port: 80}, n.server.serveHTTP)(w, r)
+		return w.Code
+	}
+	require.Equal(t, http.StatusForbidden, statusAtPort80(net.IPv6loopback), "browsers leave that port out")
+	require.Equal(t, http.StatusOK, statusAtPort80(net.IPv4zero), "a public node has names of its own")
 }

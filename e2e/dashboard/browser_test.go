@@ -219,12 +219,17 @@ func ignoresAnotherSite(b *tab, page string) {
 			fetch("%[2]s", {method: "POST", mode: "no-cors", body: JSON.stringify({jsonrpc: "2.0", id: 1, method: "broadcast_tx_commit", params: [btoa("foreign=post")]})}),
 		]).then(all => all.map(response => response.type))`, page, rpc)), "the requests must reach the node")
 	}
-	// A site whose name leads to this machine has the dashboard as its own origin.
+	// A site whose name leads to this machine has the node as its own origin.
 	b.do(chromedp.Navigate(strings.Replace(page, "127.0.0.1", "other.test", 1)))
-	b.await("#nodes button", "Stop node3")
-	b.do(chromedp.Click(chromedp.CSS("#nodes button:last-child")))
-	b.await("#control-result", "open the dashboard at 127.0.0.1")
+	b.await("body", "may not reach a node that listens on loopback")
+	require.Equal(b.t, "403,403,403", b.eval(`Promise.all([
+		fetch("nodes/3/stop", {method: "POST"}),
+		fetch('/broadcast_tx_commit?tx="foreign=get"', {headers: {"Accept-Language": ""}, referrerPolicy: "no-referrer"}),
+		fetch("/", {method: "POST", body: JSON.stringify({jsonrpc: "2.0", id: 1, method: "broadcast_tx_commit", params: [btoa("foreign=post")]})}),
+	]).then(all => all.map(response => response.status))`))
 
+	b.do(chromedp.Navigate(page))
+	b.await("#nodes button", "Stop node3")
 	b.awaitProgress()
 	require.Equal(b.t, "Stop node1\nStop node2\nStop node3", b.text("#nodes button"))
 	require.Contains(b.t, cluster.Try(b.t, "query", "foreign", "--node", rpc).Stderr, "does not exist")

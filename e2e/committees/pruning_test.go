@@ -21,7 +21,7 @@ func TestNodeThatNeedsPrunedBlocksSaysSoUntilAPeerHasThem(t *testing.T) {
 	net := cluster.New(t, 1, 2, "--app=noop", "--discover=false")
 	baker, byApp, archive := net.Nodes[0], net.Nodes[1], net.Nodes[2]
 	baker.Start("--retain-blocks=50")
-	byApp.Start((&scriptedApp{keep: 60}).serve(t, byApp))
+	byApp.Start(serveApp(t, byApp, &scriptedApp{keep: 60}))
 	archive.Start()
 	for level := int64(10); level <= 100; level += 10 { // neither may fall out of what the baker keeps
 		driveTo(t, baker, level)

@@ -37,11 +37,11 @@ func (a *scriptedApp) Commit(context.Context, *abci.RequestCommit) (*abci.Respon
 	return &abci.ResponseCommit{RetainHeight: max(0, a.level+1-a.keep)}, nil
 }
 
-// serve serves the application at a node's spare address, and returns the flag that names it.
-func (a *scriptedApp) serve(t testing.TB, node *cluster.Node) string {
+// serveApp serves an application at a node's spare address, and returns the flag that names it.
+func serveApp(t testing.TB, node *cluster.Node, app abci.Application) string {
 	t.Helper()
 	address := node.SpareAddress()
-	s := server.NewSocketServer(address, a)
+	s := server.NewSocketServer(address, app)
 	require.NoError(t, s.Start())
 	t.Cleanup(func() { _ = s.Stop() })
 	return "--app=" + address
@@ -51,7 +51,7 @@ func (a *scriptedApp) serve(t testing.TB, node *cluster.Node) string {
 func (s script) start(t testing.TB, net *cluster.Network) {
 	t.Helper()
 	for _, node := range net.Nodes {
-		node.Launch((&scriptedApp{script: s}).serve(t, node))
+		node.Launch(serveApp(t, node, &scriptedApp{script: s}))
 	}
 	for _, node := range net.Nodes {
 		node.WaitUp()

@@ -22,7 +22,6 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/home"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	mempoolpb "github.com/tenderbake-go/tenderbake/internal/mempool/pb"
-	"github.com/tenderbake-go/tenderbake/internal/p2p"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
@@ -66,7 +65,7 @@ func newFlood(t testing.TB, flags ...string) *flood {
 	f.manyTxs = wire.Encode(&wire.Proposal{Round: 1, Outline: &first.Value.Outline, Txs: make([][]byte, chain.MaxTxs)})
 	f.manyLinks = wire.Encode(&wire.Status{Status: consensus.Status{Level: farLevel, Round: 1}, Links: make([]uint64, wire.MaxLinks)})
 	f.unasked, f.largest = wire.Encode(&wire.Value{Encoded: other.Value(make([]byte, megabyte)).Encode()}), wire.Encode(&f.junk)
-	f.oversized = make([]byte, p2p.DefaultMaxBulkFrame+1)
+	f.oversized = make([]byte, 32*megabyte)
 	return f
 }
 

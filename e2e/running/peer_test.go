@@ -62,7 +62,6 @@ func dial(ctx context.Context, to *home.Home, as identity) (*testPeer, error) {
 	if err != nil {
 		return nil, err
 	}
-	host.SetMaxBulkFrame(2 * p2p.DefaultMaxBulkFrame)
 	p := &testPeer{
 		identity: as, host: host, node: to.Address().ID,
 		up: make(chan struct{}), down: make(chan struct{}), chains: make(chan struct{}, 1),

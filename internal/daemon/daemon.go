@@ -65,7 +65,7 @@ type Node struct {
 	replica *replica.Replica // belongs to the goroutine of drive
 	inbox   *inbox
 	view    atomic.Pointer[replica.View]
-	// largestValue is the highest size limit that the chain has had so far.
+	// largestValue is the highest size limit that the chain has had since this start.
 	largestValue int64
 
 	monitor

@@ -92,9 +92,8 @@ func (n *Node) onBlock(e replica.Executed) {
 // followChain tells the network what a new state changes for it.
 func (n *Node) followChain(previous, state *chain.State) {
 	if limit := chain.MaxValueBytes(state.Params); limit > n.largestValue {
-		const envelope = 2 << 20 // a chain of small values, or a proposal's certificates
 		n.largestValue = limit
-		n.host.SetMaxBulkFrame(int(limit) + envelope)
+		n.host.ExpectValuesUpTo(limit)
 	}
 	if previous == nil || previous.Stake != state.Stake {
 		var bakers [][20]byte

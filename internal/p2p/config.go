@@ -80,11 +80,14 @@ func (l Limits) withDefaults() Limits {
 // The largest frames. Send refuses a larger one, and a peer that announces one
 // is dropped.
 const (
-	MaxConsensusFrame   = 2 * mib
-	MaxTxsFrame         = MaxTx + 4<<10
-	DefaultMaxBulkFrame = 32 * mib // until SetMaxBulkFrame
-	maxControlFrame     = 24 * kib // also of each handshake message
+	MaxConsensusFrame = 2 * mib
+	MaxTxsFrame       = MaxTx + 4<<10
+	MaxBulkFrame      = 100*mib + bulkEnvelope // the largest value of any chain
+	maxControlFrame   = 24 * kib               // also of each handshake message
 )
+
+// bulkEnvelope is room for a chain of small values, or for a value's certificates.
+const bulkEnvelope = 2 * mib
 
 const (
 	kib = 1 << 10
@@ -108,7 +111,7 @@ type laneLimits struct {
 
 var limitsOf = [streams]laneLimits{
 	peer.Consensus: {frame: MaxConsensusFrame, queue: 4 * mib, strangersQueue: 8 * mib, strangersRead: 4 * mib, frameRate: 50_000, byteRate: 128 * mib},
-	peer.Bulk:      {frame: DefaultMaxBulkFrame, queue: 16 * mib, strangersQueue: 16 * mib, strangersRead: 8 * mib, frameRate: 20_000, byteRate: 1024 * mib},
+	peer.Bulk:      {frame: MaxBulkFrame, queue: 16 * mib, strangersQueue: 16 * mib, strangersRead: 8 * mib, frameRate: 20_000, byteRate: 1024 * mib},
 	peer.Txs:       {frame: MaxTxsFrame, queue: 8 * mib, strangersQueue: 8 * mib, strangersRead: 8 * mib, frameRate: 200_000, byteRate: 256 * mib},
 	control:        {frame: maxControlFrame, queue: allowance, frameRate: 20, byteRate: 256 * kib},
 }

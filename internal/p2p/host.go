@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"math/rand/v2"
 	"net"
 	"strings"
@@ -34,11 +33,11 @@ type Host struct {
 	handler peer.Handler
 	workers sync.WaitGroup
 
-	maxBulkFrame atomic.Int64
-	traffic      [streams]traffic
-	pending      pending
-	refusals     refusals
-	discovery    discovery
+	bulkRoom  atomic.Int64 // see ExpectValuesUpTo
+	traffic   [streams]traffic
+	pending   pending
+	refusals  refusals
+	discovery discovery
 
 	// What all strangers share.
 	strangersQueue  [streams]budget
@@ -80,7 +79,7 @@ func New(cfg Config) (*Host, error) {
 		h.strangersRead[lane] = semaphore.NewWeighted(int64(limits.strangersRead))
 	}
 	h.strangersWindow.limit = strangersWindowGrowth
-	h.maxBulkFrame.Store(DefaultMaxBulkFrame)
+	h.bulkRoom.Store(MaxBulkFrame)
 	h.discovery.init(h)
 	if err := h.loadKey(); err != nil {
 		return nil, err
@@ -177,18 +176,13 @@ func (h *Host) maintain(ctx context.Context) {
 // Send implements [peer.Network]. It also refuses a frame over the lane's limit.
 func (h *Host) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 	l := h.linkTo(to)
-	return l != nil && lane < peer.Lanes && len(frame) <= h.maxFrame(lane) && l.send(lane, frame)
+	return l != nil && lane < peer.Lanes && len(frame) <= limitsOf[lane].frame && l.send(lane, frame)
 }
 
-// SetMaxBulkFrame sets the largest frame of lane Bulk, in both directions.
-func (h *Host) SetMaxBulkFrame(n int) { h.maxBulkFrame.Store(min(int64(n), math.MaxInt32)) }
-
-func (h *Host) maxFrame(lane peer.Lane) int {
-	if lane == peer.Bulk {
-		return int(h.maxBulkFrame.Load())
-	}
-	return limitsOf[lane].frame
-}
+// ExpectValuesUpTo bounds what is read on lane Bulk. A chain's limit can change,
+// and peers are at different levels. So the bound does not apply to sending, and
+// a peer that exceeds it loses its link but is not banned.
+func (h *Host) ExpectValuesUpTo(bytes int64) { h.bulkRoom.Store(bytes + bulkEnvelope) }
 
 // linkTo returns the live link to a peer, or nil.
 func (h *Host) linkTo(id peer.ID) *link {

@@ -67,10 +67,13 @@ func (in *inbox) deliverNext() error {
 		return err
 	}
 	claimed := binary.BigEndian.Uint32(in.header[:])
-	if limit := h.maxFrame(in.lane); int64(claimed) > int64(limit) {
+	if limit := limitsOf[in.lane].frame; int64(claimed) > int64(limit) {
 		return fmt.Errorf("%w: %d bytes on lane %d, whose limit is %d", errMalformed, claimed, in.lane, limit)
 	}
 	size := int(claimed)
+	if in.lane == peer.Bulk && int64(size) > h.bulkRoom.Load() {
+		return fmt.Errorf("a frame of %d bytes is too large for the block.max_bytes of this node's level", size)
+	}
 	if !wait(l.ctx, in.frames, 1) || !wait(l.ctx, in.bytes, size) {
 		return l.ctx.Err()
 	}

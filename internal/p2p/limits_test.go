@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/time/rate"
 
@@ -30,7 +31,6 @@ func patient(t *testing.T) *node {
 func TestOversizedOrMalformedFrameGetsItsSenderBanned(t *testing.T) {
 	t.Parallel()
 	a := patient(t).start()
-	a.SetMaxBulkFrame(100)
 	for _, bad := range []struct {
 		lane peer.Lane
 		size uint32
@@ -38,7 +38,7 @@ func TestOversizedOrMalformedFrameGetsItsSenderBanned(t *testing.T) {
 	}{
 		{peer.Consensus, MaxConsensusFrame + 1, nil},
 		{peer.Txs, math.MaxUint32, nil},
-		{peer.Bulk, 101, nil},
+		{peer.Bulk, MaxBulkFrame + 1, nil},
 		{control, maxControlFrame + 1, nil},
 		{control, 1, []byte{0xff}},
 	} {
@@ -49,6 +49,26 @@ func TestOversizedOrMalformedFrameGetsItsSenderBanned(t *testing.T) {
 		_, err := shakeHands(newNode(t, Config{Key: from.cfg.Key}), a)
 		require.ErrorContains(t, err, "banned")
 	}
+}
+
+func TestLargerValueThanExpectedIsSentButNotReadAndBansNobody(t *testing.T) {
+	t.Parallel()
+	require.EqualValues(t, cmttypes.MaxBlockSizeBytes, MaxBulkFrame-bulkEnvelope)
+	a := patient(t).start()
+	a.ExpectValuesUpTo(100)
+	frame := make([]byte, 101+bulkEnvelope)
+
+	from := newNode(t, Config{})
+	p := newPuppet(from, a)
+	_ = p.announce(peer.Bulk, uint32(len(frame)), nil)
+	<-p.session.CloseChan()
+	a.awaitLog("too large for the block.max_bytes")
+
+	again := newNode(t, Config{Key: from.cfg.Key, Peers: []Address{a.Address()}}).start()
+	awaitLink(a, again)
+	require.True(t, a.Send(again.id(), peer.Bulk, frame))
+	require.True(t, again.Send(a.id(), peer.Bulk, frame[1:]))
+	eventually(t, "both frames arrive", func() bool { return len(again.received(peer.Bulk)) == 1 && len(a.received(peer.Bulk)) == 1 })
 }
 
 func TestExtraStreamEndsTheLink(t *testing.T) {

@@ -24,7 +24,7 @@ func TestLanesCarryFramesInOrder(t *testing.T) {
 	for lane := range peer.Lanes {
 		var sent [][]byte
 		var total uint64
-		for _, size := range []int{0, 1, readBuffer, segmentSize, allowance + 1, min(a.maxFrame(lane), firstAllocation+5), 3} {
+		for _, size := range []int{0, 1, readBuffer, segmentSize, allowance + 1, min(limitsOf[lane].frame, firstAllocation+5), 3} {
 			frame := make([]byte, size)
 			_, _ = rand.Read(frame)
 			sent, total = append(sent, frame), total+uint64(len(frame))
@@ -37,7 +37,7 @@ func TestLanesCarryFramesInOrder(t *testing.T) {
 			})
 			require.Equal(t, sent, n.received(lane))
 		}
-		require.False(t, a.Send(b.id(), lane, make([]byte, a.maxFrame(lane)+1)))
+		require.False(t, a.Send(b.id(), lane, make([]byte, limitsOf[lane].frame+1)))
 	}
 	require.False(t, a.Send(peer.ID{1}, peer.Consensus, nil))
 	require.False(t, a.Send(b.id(), control, nil))

@@ -31,6 +31,8 @@ type randomStore struct {
 
 func (*randomStore) Base() consensus.Level { return 1 }
 
+func (*randomStore) Digest(consensus.Level) (uint32, error) { return 0, nil }
+
 func (s *randomStore) Value(level consensus.Level) (*chain.Value, error) {
 	s.value.Header.Height = int64(level)
 	for i, result := range s.result.TxResults {

@@ -29,7 +29,7 @@ type epoch struct {
 	Entries     uint64
 	// Full is false if only the hashes of blocks were indexed.
 	Full bool
-	// Digest sums up the entries of Last, to notice if the store has changed.
+	// Digest is the store's at Last, to notice if any level up to it has changed.
 	Digest uint32
 }
 
@@ -113,15 +113,11 @@ func (x *Index) rewind(epochs []epoch) ([]epoch, error) {
 	return epochs[:keep], b.Commit(false)
 }
 
-// agrees reports whether the store's chain still ends the epoch as it did.
+// agrees reports whether the store still has what was indexed, up to the epoch's end.
 func (x *Index) agrees(e epoch) (bool, error) {
 	if e.Last > x.cfg.Bus.Level() || e.Last < x.base() {
 		return false, nil
 	}
-	block, err := x.read(e.Last, e.Full)
-	if err != nil {
-		return false, err
-	}
-	var s staging
-	return s.addLevel(e, block) == e.Digest, nil
+	digest, err := x.cfg.Store.Digest(e.Last)
+	return digest == e.Digest, err
 }

@@ -43,6 +43,7 @@ type Store interface {
 	Base() consensus.Level
 	Value(consensus.Level) (*chain.Value, error)
 	Result(consensus.Level) (*abci.ResponseFinalizeBlock, error)
+	Digest(consensus.Level) (uint32, error)
 }
 
 // Config is what Open needs.

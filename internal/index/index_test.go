@@ -83,6 +83,27 @@ func TestLevelExecutedAgainIsIndexedAgain(t *testing.T) {
 	require.Len(t, n.txs("kv.key = 'k'"), 9)
 }
 
+// No block's hash covers events, so an upgraded application can give the same chain others.
+func TestEarlierLevelWithNewEventsIsIndexedAgain(t *testing.T) {
+	for _, later := range []int{1, 30} { // in the same epoch, and past it
+		n := filled(t, 0)
+		execute := func(value string) consensus.Hash {
+			last := n.commit(nil, tx{bytes: "first", events: event("kv", "key", value)})
+			for range later {
+				last = n.commit(nil)
+			}
+			return last.Hash()
+		}
+		head := execute("old")
+		n.settle()
+		n.reset()
+		require.Equal(t, head, execute("new"))
+		n.start()
+		require.Equal(t, []TxRef{{Level: 1}}, n.txs("kv.key = 'new'"))
+		require.Empty(t, n.txs("kv.key = 'old'"))
+	}
+}
+
 func TestPruningLevelsOffTheIndex(t *testing.T) {
 	const retained, keysPerLevel = 40, 4
 	n := filled(t, retained)

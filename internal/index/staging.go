@@ -3,7 +3,6 @@ package index
 import (
 	"bytes"
 	"encoding/binary"
-	"hash/crc32"
 	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -21,16 +20,14 @@ type staging struct {
 // entry has its key at data[start:split] and its value at data[split:end].
 type entry struct{ start, split, end int }
 
-// addLevel adds a level's entries, and returns their digest.
-func (s *staging) addLevel(e epoch, block *events.Block) uint32 {
-	start, hash := len(s.data), block.Value.Hash()
+func (s *staging) addLevel(e epoch, block *events.Block) {
+	hash := block.Value.Hash()
 	level := position{level: uint32(block.Value.Level() - e.First)}
 	s.add(e.appendHash(s.data, tableBlockHash, &hash), level, "")
 	if e.Full {
 		s.addEvents(e, tableBlockEvent, level, block.Result.Events)
 		s.addTxs(e, level, block)
 	}
-	return crc32.ChecksumIEEE(s.data[start:])
 }
 
 func (s *staging) addTxs(e epoch, p position, block *events.Block) {

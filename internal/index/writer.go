@@ -71,12 +71,17 @@ func (w *writer) write(ctx context.Context, target consensus.Level) error {
 			return err
 		}
 		before := len(w.staged.entries)
-		e.Digest = w.staged.addLevel(e, block)
+		w.staged.addLevel(e, block)
 		e.Entries += uint64(len(w.staged.entries) - before)
 		e.Last++
 	}
 	w.staged.moveTo(batch)
 	if e.Entries > 0 {
+		var err error
+		// An epoch that was pruned meanwhile needs no digest.
+		if e.Digest, err = w.cfg.Store.Digest(e.Last); err != nil && w.base() <= e.Last {
+			return err
+		}
 		epochs = append(epochs, e)
 		if err := e.save(batch); err != nil {
 			return err
@@ -117,7 +122,7 @@ func (w *writer) next(level consensus.Level) (*events.Block, error) {
 			w.feed = w.cfg.Bus.Follow() // it overflowed
 		}
 		if block == nil || block.Value.Level() > level {
-			return w.read(level, !w.cfg.Disabled)
+			return w.read(level)
 		}
 		w.feed.Pop()
 		if block.Value.Level() == level {
@@ -126,9 +131,9 @@ func (w *writer) next(level consensus.Level) (*events.Block, error) {
 	}
 }
 
-func (x *Index) read(level consensus.Level, withResult bool) (block *events.Block, err error) {
+func (x *Index) read(level consensus.Level) (block *events.Block, err error) {
 	block = &events.Block{}
-	if block.Value, err = x.cfg.Store.Value(level); err != nil || !withResult {
+	if block.Value, err = x.cfg.Store.Value(level); err != nil || x.cfg.Disabled {
 		return block, err
 	}
 	if block.Result, err = x.cfg.Store.Result(level); err != nil {

@@ -67,12 +67,16 @@ func (s *Store) Rollback() error {
 	if err != nil {
 		return err
 	}
+	digest, err := s.readDigest(level - 1)
+	if err != nil {
+		return explain("the state before the last", err)
+	}
 	for _, key := range [][]byte{
 		tableLevels.key(level, partResult), tableLevels.key(level, partState), tableCommittees.key(s.lastNamed(level)),
 		tableStakes.key(level), tableParams.key(level + 1), tableBenches.key(level + 2),
 	} {
 		s.batch.Delete(key)
 	}
-	s.state, s.head.executed = previous, level-1
+	s.state, s.digest, s.head.executed = previous, digest, level-1
 	return s.Sync()
 }

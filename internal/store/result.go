@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"hash/crc32"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"google.golang.org/protobuf/encoding/protowire"
@@ -24,6 +25,25 @@ func (s *Store) Result(level consensus.Level) (*abci.ResponseFinalizeBlock, erro
 		answer, err := decodeResult(&r)
 		return answer, damaged(err)
 	})
+}
+
+// Digest returns a checksum of all values and results up to an executed level.
+// A value's hash is not enough to tell two executions apart: none covers events.
+func (s *Store) Digest(level consensus.Level) (uint32, error) {
+	return serve(s, "digest", level, executedLevels, s.readDigest)
+}
+
+func (s *Store) readDigest(level consensus.Level) (uint32, error) {
+	var r pb.State
+	err := read(s.disk, tableLevels.key(level, partState), &r)
+	return r.Digest, err
+}
+
+func extendDigest(digest uint32, value consensus.Hash, r *pb.Result) uint32 {
+	for _, part := range [][]byte{value[:], r.Answer, r.Runs} {
+		digest = crc32.Update(digest, castagnoli, part)
+	}
+	return digest
 }
 
 func encodeResult(answer *abci.ResponseFinalizeBlock) (r *pb.Result, err error) {

@@ -52,6 +52,7 @@ func (s *Store) SaveResult(previous, next *chain.State, answer *abci.ResponseFin
 		return
 	}
 	s.put(tableLevels.key(level, partResult), result)
+	s.digest = extendDigest(s.digest, next.Hash, result)
 	if named := s.lastNamed(level); next.Committee(named).Hash() != next.Committee(named-1).Hash() {
 		s.putCommittee(tableCommittees, named, next.Committee(named))
 	}
@@ -75,7 +76,7 @@ func (s *Store) lastNamed(level consensus.Level) consensus.Level {
 func (s *Store) putState(state *chain.State) {
 	s.put(tableLevels.key(state.Level, partState), &pb.State{
 		Hash: state.Hash[:], Time: int64(state.Time), Start: int64(state.Start),
-		AppHash: state.AppHash, ResultsHash: state.ResultsHash[:],
+		AppHash: state.AppHash, ResultsHash: state.ResultsHash[:], Digest: s.digest,
 	})
 	s.state, s.head.executed = state, state.Level
 }

@@ -53,6 +53,7 @@ type Store struct {
 	head     head
 	onDisk   head
 	state    *chain.State // that of head.executed; nil before SaveGenesis
+	digest   uint32       // that of head.executed; see Digest
 	named    namedValues
 	bakerKey []byte // whose the signing record is; see UseKey
 	unsynced []*Meta
@@ -154,7 +155,9 @@ func (s *Store) load() error {
 			return nil // the application has yet to give the genesis state
 		}
 	}
-	s.state, err = s.readState(s.head.executed)
+	if s.digest, err = s.readDigest(s.head.executed); err == nil {
+		s.state, err = s.readState(s.head.executed)
+	}
 	s.visible.state = s.state
 	return explain("the last state", err)
 }

@@ -301,12 +301,41 @@ func TestRollbackUndoesExactlyOneResult(t *testing.T) {
 		require.NoError(t, s.Sync())
 		before, _ := dump(t, d)
 		require.NoError(t, save(s, l))
+		executed, _ := dump(t, d)
 		require.NoError(t, s.Rollback())
 		after, _ := dump(t, d)
 		require.Equal(t, before, after)
 		requireState(t, s, l.Previous)
 		require.NoError(t, save(s, l))
+		again, _ := dump(t, d)
+		require.Equal(t, executed, again)
 	}
+}
+
+func TestDigestCoversEveryEarlierEventAndOutlivesRestartsAndPruning(t *testing.T) {
+	const last = 3 * sweepLevels
+	event := []abci.Event{{Type: "new"}}
+	digest := func(first *abci.ResponseFinalizeBlock, disturbed bool) uint32 {
+		c, d := chaintest.New(1, chaintest.Cheap), disk.NewMemory()
+		s := open(t, d, c)
+		require.NoError(t, save(s, c.Apply(c.Value([]byte("tx")), first)))
+		for c.State.Level < last {
+			if disturbed {
+				require.NoError(t, s.Prune(c.State.Level))
+				require.NoError(t, s.Sync())
+				s = open(t, d, c)
+			}
+			require.NoError(t, save(s, c.Apply(c.Value(), &abci.ResponseFinalizeBlock{})))
+		}
+		sum, err := s.Digest(last)
+		require.NoError(t, err)
+		return sum
+	}
+	plain := &abci.ResponseFinalizeBlock{TxResults: []*abci.ExecTxResult{{}}}
+	want := digest(plain, false)
+	require.Equal(t, want, digest(plain, true))
+	require.NotEqual(t, want, digest(&abci.ResponseFinalizeBlock{TxResults: plain.TxResults, Events: event}, false))
+	require.NotEqual(t, want, digest(&abci.ResponseFinalizeBlock{TxResults: []*abci.ExecTxResult{{Events: event}}}, false))
 }
 
 func TestReadersRaceWithPruning(t *testing.T) {

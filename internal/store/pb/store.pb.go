@@ -345,6 +345,7 @@ type State struct {
 	Start         int64                  `protobuf:"varint,3,opt,name=start,proto3" json:"start,omitempty"`
 	AppHash       []byte                 `protobuf:"bytes,4,opt,name=app_hash,json=appHash,proto3" json:"app_hash,omitempty"`
 	ResultsHash   []byte                 `protobuf:"bytes,5,opt,name=results_hash,json=resultsHash,proto3" json:"results_hash,omitempty"`
+	Digest        uint32                 `protobuf:"fixed32,6,opt,name=digest,proto3" json:"digest,omitempty"` // the CRC-32C of every value's hash and Result so far
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -412,6 +413,13 @@ func (x *State) GetResultsHash() []byte {
 		return x.ResultsHash
 	}
 	return nil
+}
+
+func (x *State) GetDigest() uint32 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
 }
 
 type Committee struct {
@@ -1020,13 +1028,14 @@ const file_store_proto_rawDesc = "" +
 	"\vcertificate\x18\x01 \x01(\fR\vcertificate\"4\n" +
 	"\x06Result\x12\x16\n" +
 	"\x06answer\x18\x01 \x01(\fR\x06answer\x12\x12\n" +
-	"\x04runs\x18\x02 \x01(\fR\x04runs\"\x83\x01\n" +
+	"\x04runs\x18\x02 \x01(\fR\x04runs\"\x9b\x01\n" +
 	"\x05State\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x14\n" +
 	"\x05start\x18\x03 \x01(\x03R\x05start\x12\x19\n" +
 	"\bapp_hash\x18\x04 \x01(\fR\aappHash\x12!\n" +
-	"\fresults_hash\x18\x05 \x01(\fR\vresultsHash\"K\n" +
+	"\fresults_hash\x18\x05 \x01(\fR\vresultsHash\x12\x16\n" +
+	"\x06digest\x18\x06 \x01(\aR\x06digest\"K\n" +
 	"\tCommittee\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x12\n" +
 	"\x04keys\x18\x02 \x01(\fR\x04keys\x12\x16\n" +

@@ -315,6 +315,12 @@ func (m *State) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Digest != 0 {
+		i -= 4
+		binary.LittleEndian.PutUint32(dAtA[i:], uint32(m.Digest))
+		i--
+		dAtA[i] = 0x35
+	}
 	if len(m.ResultsHash) > 0 {
 		i -= len(m.ResultsHash)
 		copy(dAtA[i:], m.ResultsHash)
@@ -1020,6 +1026,9 @@ func (m *State) SizeVT() (n int) {
 	l = len(m.ResultsHash)
 	if l > 0 {
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if m.Digest != 0 {
+		n += 5
 	}
 	n += len(m.unknownFields)
 	return n
@@ -2053,6 +2062,16 @@ func (m *State) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 			m.ResultsHash = dAtA[iNdEx:postIndex]
 			iNdEx = postIndex
+		case 6:
+			if wireType != 5 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Digest", wireType)
+			}
+			m.Digest = 0
+			if (iNdEx + 4) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Digest = uint32(binary.LittleEndian.Uint32(dAtA[iNdEx:]))
+			iNdEx += 4
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

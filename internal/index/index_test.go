@@ -83,7 +83,7 @@ func TestLevelExecutedAgainIsIndexedAgain(t *testing.T) {
 	require.Len(t, n.txs("kv.key = 'k'"), 9)
 }
 
-// No block's hash covers events, so an upgraded application can give the same chain others.
+// No block's hash covers events, so two stores of one chain can differ in them.
 func TestEarlierLevelWithNewEventsIsIndexedAgain(t *testing.T) {
 	for _, later := range []int{1, 30} { // in the same epoch, and past it
 		n := filled(t, 0)
@@ -115,6 +115,40 @@ func TestPruningLevelsOffTheIndex(t *testing.T) {
 	}
 	_, err := n.Tx(t.Context(), hashOf("1"))
 	require.ErrorIs(t, err, ErrNotFound)
+}
+
+// digestHook is a store that lets a test act between a batch's reads and its digest.
+type digestHook struct {
+	Store
+	before func(consensus.Level) error
+}
+
+func (s digestHook) Digest(level consensus.Level) (uint32, error) {
+	if err := s.before(level); err != nil {
+		return 0, err
+	}
+	return s.Store.Digest(level)
+}
+
+func TestOnlyPruningExcusesAMissingDigest(t *testing.T) {
+	const last = 30 // several epochs
+	n := newNode(t)
+	t.Cleanup(func() { n.stop() })
+	for range last {
+		n.commit(nil, tx{bytes: "tx", events: event("kv", "key", "k")})
+	}
+	n.open(false)
+	n.cfg.Store = digestHook{n.store, func(consensus.Level) error { return errors.ErrUnsupported }}
+	ctx, cancel := context.WithTimeout(t.Context(), n.limits.wait)
+	defer cancel()
+	require.ErrorIs(t, n.Run(ctx), errors.ErrUnsupported)
+	require.Zero(t, n.Indexed())
+
+	n.cfg.Store = digestHook{n.store, func(consensus.Level) error { return n.store.Prune(last) }}
+	n.run()
+	require.Equal(t, []TxRef{{Level: last}}, n.txs("kv.key = 'k'"))
+	n.open(false)
+	require.EqualValues(t, last, n.Indexed())
 }
 
 func TestOverflowOfTheFeedLosesNothing(t *testing.T) {

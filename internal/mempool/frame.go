@@ -8,6 +8,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/mempool/pb"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
 )
 
 // The limits of one batch.
@@ -17,6 +18,15 @@ const (
 )
 
 const originBytes = 8
+
+// What a peer must have to be sent each kind of frame. Every release knows these.
+const (
+	batchNeeds  peer.Capabilities = 0
+	statusNeeds peer.Capabilities = 0
+)
+
+// errUnknownKind is for a well-formed frame from a newer release.
+var errUnknownKind = errors.New("an unknown kind of frame")
 
 // stretch is the envelope of a batch. See pb.Batch.
 type stretch struct {
@@ -110,6 +120,9 @@ func decodeFrame(data []byte) (f *pb.Frame, txs int, err error) {
 	f = new(pb.Frame)
 	if err := f.UnmarshalVTUnsafe(data); err != nil {
 		return nil, 0, err
+	}
+	if f.Batch == nil && f.Status == nil && peer.HoldsMessage(data) {
+		return nil, 0, errUnknownKind
 	}
 	if (f.Batch == nil) == (f.Status == nil) {
 		return nil, 0, errors.New("it must hold either a batch or a status")

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/internal/mempool/pb"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
 )
 
 func TestATransactionReachesEachNodeOnce(t *testing.T) {
@@ -247,6 +248,8 @@ func batchOf(txs ...[]byte) []byte {
 
 var malformed = map[string][]byte{
 	"empty":                   {},
+	"a number and no message": {3 << 3, 1},
+	"short unknown kind":      {3<<3 | 2, 5, 0},
 	"not protobuf":            {0xff},
 	"batch and status":        encodeFrame(&pb.Frame{Batch: &pb.Batch{}, Status: &pb.Status{}}),
 	"short transaction":       encodeBatch(stretch{end: 2}, []byte{2, 'a', 4, 'b'}),
@@ -267,11 +270,44 @@ func TestAMalformedFrameDropsThePeerAndChangesNothing(t *testing.T) {
 	}
 }
 
+// newerFrame holds a message in field 3, which pb.Frame lacks.
+var newerFrame = []byte{3<<3 | 2, 2, 'h', 'i'}
+
+func TestAFrameOfAnUnknownKindIsSkipped(t *testing.T) {
+	c := newCluster(t, DefaultConfig(), 2, mesh(2)...)
+	c.deliver(packet{0, 1, newerFrame})
+	require.Empty(t, c.dropped)
+	require.Empty(t, c.flying, "it gets no answer")
+
+	txs := numbered(0, 2, 8)
+	submit(c.pools[0], txs...)
+	c.settle()
+	require.Equal(t, txs, c.pools[1].Pending(-1))
+}
+
+func TestAFrameGoesOnlyToAPeerThatHasWhatItNeeds(t *testing.T) {
+	const newer peer.Capabilities = 1 << 63
+	c := newCluster(t, DefaultConfig(), 2, mesh(2)...)
+	p := c.pools[0]
+	sent := func() bool { return p.send(p.links[0], newer, encodeBatch(stretch{}, nil)) }
+	p.SetCapabilities(nodeID(1), peer.Supported)
+	require.False(t, sent())
+	require.Empty(t, c.flying)
+
+	p.SetCapabilities(nodeID(1), peer.Supported|newer)
+	require.True(t, sent())
+
+	c.disconnect(0, 1)
+	c.connect(0, 1)
+	require.False(t, sent(), "it may have come back as an older release")
+}
+
 func FuzzReceive(f *testing.F) {
 	valid := batchOf([]byte("a"), nil, []byte("b"))
 	for _, frame := range malformed {
 		f.Add(frame, valid)
 	}
+	f.Add(newerFrame, valid)
 	f.Add(valid, encodeBatch(stretch{run: 1, start: 5, end: 5}, nil))
 	f.Add(encodeFrame(&pb.Frame{Status: &pb.Status{Next: 1, Resend: true, Full: true, MinLevel: 3}}), valid)
 	f.Add(valid, encodeFrame(&pb.Frame{Status: &pb.Status{Run: 9, Next: 1 << 63}}))

@@ -20,10 +20,11 @@ const (
 
 // link is a connected peer, with a stream in each direction.
 type link struct {
-	id    peer.ID
-	links []uint64 // the short IDs of its own peers, sorted
-	out   outStream
-	in    inStream
+	id           peer.ID
+	capabilities peer.Capabilities
+	links        []uint64 // the short IDs of its own peers, sorted
+	out          outStream
+	in           inStream
 }
 
 // hearsElsewhere reports whether the peer gets an origin's transactions without
@@ -64,6 +65,16 @@ func (p *Pool) Disconnected(id peer.ID) {
 	defer p.mu.Unlock()
 	if i, found := p.findLink(id); found {
 		p.links = slices.Delete(p.links, i, i+1)
+	}
+}
+
+// SetCapabilities records what a connected peer can do. Until then it is sent
+// only the kinds of frame that every release knows.
+func (p *Pool) SetCapabilities(id peer.ID, capabilities peer.Capabilities) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if i, found := p.findLink(id); found {
+		p.links[i].capabilities = capabilities
 	}
 }
 

@@ -21,10 +21,14 @@ type inStream struct {
 	full  bool   // we have told it to wait for room
 }
 
-// Receive handles a frame of lane peer.Txs, and keeps parts of it. It drops a
-// peer whose frame is malformed. A frame must not outlive its connection.
+// Receive handles a frame of lane peer.Txs, and keeps parts of it. It skips a
+// frame of an unknown kind, and drops a peer whose frame is malformed. A frame
+// must not outlive its connection.
 func (p *Pool) Receive(ctx context.Context, from peer.ID, frame []byte) {
 	f, txs, err := decodeFrame(frame)
+	if errors.Is(err, errUnknownKind) {
+		return
+	}
 	if err != nil {
 		p.net.Drop(from, fmt.Errorf("malformed mempool frame: %w", err))
 		return
@@ -140,5 +144,5 @@ func (p *Pool) report(l *link, resend bool) {
 	s := &l.in
 	s.asked = s.asked || resend
 	status := &pb.Status{Run: s.run, Next: s.next, Resend: resend, Full: s.full, MinLevel: int64(p.committed.floor)}
-	p.net.Send(l.id, peer.Txs, encodeFrame(&pb.Frame{Status: status}))
+	p.send(l, statusNeeds, encodeFrame(&pb.Frame{Status: status}))
 }

@@ -67,6 +67,11 @@ func (s *outStream) onStatus(status *pb.Status) {
 
 func (p *Pool) paused(s *outStream) bool { return s.full || p.level < s.minLevel }
 
+// send queues a frame, unless the peer lacks what its kind needs or the queue is full.
+func (p *Pool) send(l *link, needs peer.Capabilities, frame []byte) bool {
+	return l.capabilities.Has(needs) && p.net.Send(l.id, peer.Txs, frame)
+}
+
 // spread sends each peer what it is due, as far as it can take it.
 func (p *Pool) spread() {
 	for _, l := range p.links {
@@ -75,7 +80,7 @@ func (p *Pool) spread() {
 			if s.held == nil {
 				s.held = p.nextBatch(l)
 			}
-			if s.held == nil || !p.net.Send(l.id, peer.Txs, s.held) {
+			if s.held == nil || !p.send(l, batchNeeds, s.held) {
 				break
 			}
 			s.held = nil
@@ -149,6 +154,6 @@ func (p *Pool) probe(l *link) {
 		return
 	}
 	if p.pending.firstSince(s.acked) < due {
-		p.net.Send(l.id, peer.Txs, encodeBatch(stretch{s.run, s.sent, s.sent, p.level}, nil))
+		p.send(l, batchNeeds, encodeBatch(stretch{s.run, s.sent, s.sent, p.level}, nil))
 	}
 }

@@ -21,7 +21,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 )
 
-// Version is the wire protocol's version. Peers must have the same.
+// Version is the wire protocol's version. Peers must have the same, so an
+// addition to the protocol takes a bit of [peer.Capabilities] instead.
 const Version = 1
 
 // Config describes a host.
@@ -34,7 +35,8 @@ type Config struct {
 	// Peers are kept connected for ever. The node's own address is ignored.
 	Peers   []Address
 	Genesis [32]byte
-	Hello   peer.Hello
+	// Hello is sent to each peer. The host fills in its Capabilities.
+	Hello peer.Hello
 	// Discover lets the host ask its peers for others, and dial those.
 	Discover bool
 	// Private peers are never named to others, and count as configured.

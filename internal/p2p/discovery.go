@@ -57,7 +57,8 @@ func (h *Host) Want(bakers [][20]byte) {
 	h.discovery.wanted = wanted
 }
 
-// receive handles a frame of the control lane.
+// receive handles a frame of the control lane. It ignores fields that it does not
+// know, so a newer kind of message counts as a heartbeat.
 func (d *discovery) receive(from *link, frame []byte) error {
 	var m pb.Control
 	if m.UnmarshalVTUnsafe(frame) != nil || len(m.Bakers) > maxRecords*len(from.Hello.Baker) {

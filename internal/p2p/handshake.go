@@ -73,7 +73,7 @@ func (h *Host) handshake(ctx context.Context, l *link, to *attempt) (err error) 
 		return err
 	}
 	l.incarnation = theirs.Incarnation
-	l.Hello = peer.Hello{Moniker: sanitize(theirs.Moniker), Baker: bakerOf(theirs.Baker)}
+	l.Hello = peer.Hello{Moniker: sanitize(theirs.Moniker), Baker: bakerOf(theirs.Baker), Capabilities: peer.Capabilities(theirs.Capabilities)}
 	if to != nil {
 		l.Listen = to.HostPort
 	} else {
@@ -113,13 +113,14 @@ func (h *Host) authenticate(ctx context.Context, conn net.Conn, outbound bool) (
 // greet exchanges hellos. Both sides speak first, so both learn of a mismatch.
 func (h *Host) greet(l *link) (*pb.Hello, error) {
 	ours := &pb.Hello{
-		Version:     Version,
-		Genesis:     h.cfg.Genesis[:],
-		Moniker:     h.cfg.Hello.Moniker,
-		Baker:       h.cfg.Hello.Baker[:],
-		Listen:      h.self.HostPort,
-		Incarnation: h.incarnation,
-		WantsPeers:  h.cfg.Discover && l.Outbound,
+		Version:      Version,
+		Genesis:      h.cfg.Genesis[:],
+		Moniker:      h.cfg.Hello.Moniker,
+		Baker:        h.cfg.Hello.Baker[:],
+		Listen:       h.self.HostPort,
+		Incarnation:  h.incarnation,
+		WantsPeers:   h.cfg.Discover && l.Outbound,
+		Capabilities: uint64(h.cfg.Hello.Capabilities),
 	}
 	theirs := &pb.Hello{}
 	if err := writeMessage(l.secure, ours); err != nil {

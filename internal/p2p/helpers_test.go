@@ -48,13 +48,14 @@ type node struct {
 	mu     sync.Mutex
 	up     map[peer.ID]bool
 	opened map[peer.ID]int
+	hellos map[peer.ID]peer.Hello
 	frames [peer.Lanes][][]byte
 	logs   bytes.Buffer
 }
 
 func newNode(tb testing.TB, cfg Config) *node {
 	tb.Helper()
-	n := &node{tb: tb, up: map[peer.ID]bool{}, opened: map[peer.ID]int{}}
+	n := &node{tb: tb, up: map[peer.ID]bool{}, opened: map[peer.ID]int{}, hellos: map[peer.ID]peer.Hello{}}
 	if cfg.Key == nil {
 		cfg.Key = newKey()
 	}
@@ -99,7 +100,7 @@ func (n *node) knows(peers ...Address) *node {
 
 func (n *node) id() peer.ID { return n.self.ID }
 
-func (n *node) Connected(id peer.ID, _ peer.Hello) {
+func (n *node) Connected(id peer.ID, hello peer.Hello) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.up[id] {
@@ -107,6 +108,7 @@ func (n *node) Connected(id peer.ID, _ peer.Hello) {
 	}
 	n.up[id] = true
 	n.opened[id]++
+	n.hellos[id] = hello
 }
 
 func (n *node) Disconnected(id peer.ID) {
@@ -159,6 +161,12 @@ func (n *node) timesOpened(id peer.ID) int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.opened[id]
+}
+
+func (n *node) helloOf(id peer.ID) peer.Hello {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.hellos[id]
 }
 
 func (n *node) received(lane peer.Lane) [][]byte {

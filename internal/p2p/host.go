@@ -60,6 +60,7 @@ func New(cfg Config) (*Host, error) {
 		return nil, errors.New("a limit on the number of peers is negative: use 0 for the default")
 	}
 	cfg.Hello.Moniker = sanitize(cfg.Hello.Moniker)
+	cfg.Hello.Capabilities = peer.Supported
 	h := &Host{
 		cfg:         cfg,
 		log:         cfg.Logger,

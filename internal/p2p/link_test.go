@@ -43,7 +43,7 @@ func TestLanesCarryFramesInOrder(t *testing.T) {
 	require.False(t, a.Send(b.id(), control, nil))
 
 	in, out := a.Peers()[0], b.Peers()[0]
-	require.Equal(t, peer.Hello{Moniker: "b[2J", Baker: [20]byte{7}}, in.Hello)
+	require.Equal(t, peer.Hello{Moniker: "b[2J", Baker: [20]byte{7}, Capabilities: peer.Supported}, in.Hello)
 	require.Equal(t, b.Address(), Address{in.ID, in.Listen})
 	require.False(t, in.Outbound || in.Configured)
 	require.True(t, out.Outbound && out.Configured)

@@ -40,6 +40,8 @@ const (
 var errExtraStream = errors.New("it opened a stream that is no lane")
 
 // streamID is yamux's number for a lane: the dialler counts 1, 3, 5 and so on.
+// Every release expects these four, with control last. A further stream must come
+// after them, and only on a link whose two hellos have a capability for it.
 func streamID(lane peer.Lane) uint32 { return 2*uint32(lane) + 1 }
 
 func (l *link) multiplex(conn net.Conn) (*yamux.Session, error) {

@@ -33,6 +33,8 @@ type Hello struct {
 	Moniker string
 	// Baker is the address of the key that the peer bakes with, or zero.
 	Baker [20]byte
+	// Capabilities says which kinds of message the peer may be sent.
+	Capabilities Capabilities
 }
 
 // Network carries frames to peers.

@@ -11,6 +11,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/packed"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/wire/pb"
 )
 
@@ -26,7 +27,10 @@ const (
 )
 
 // Message is one of the types of this package.
-type Message interface{ frame() *pb.Frame }
+type Message interface {
+	frame() *pb.Frame
+	needs() peer.Capabilities
+}
 
 // Status is a pull request, with what else a peer should know of its sender.
 type Status struct {
@@ -82,7 +86,7 @@ type Evidence struct{ *chain.Evidence }
 func Encode(m Message) []byte { return chain.Encode(m.frame()) }
 
 // Decode is the inverse of Encode. Transactions and encoded values share the
-// frame's memory.
+// frame's memory. A message from a newer release gives [ErrUnknownKind].
 func Decode(frame []byte) (Message, error) {
 	var f pb.Frame
 	if err := f.UnmarshalVTUnsafe(frame); err != nil {
@@ -115,7 +119,10 @@ func Decode(frame []byte) (Message, error) {
 		evidence, err := chain.DecodeEvidence(m.Evidence)
 		return &Evidence{evidence}, err
 	}
-	return nil, errors.New("an unknown kind of message")
+	if peer.HoldsMessage(frame) {
+		return nil, ErrUnknownKind
+	}
+	return nil, errors.New("a frame holds no message")
 }
 
 func (s *Status) frame() *pb.Frame {

@@ -69,7 +69,7 @@ func TestMalformedMessagesAreRefused(t *testing.T) {
 		require.ErrorContains(t, err, want)
 	}
 	_, err := Decode(nil)
-	require.ErrorContains(t, err, "unknown kind of message")
+	require.ErrorContains(t, err, "holds no message")
 }
 
 func TestAPaddedChainIsRefused(t *testing.T) {

@@ -83,6 +83,7 @@ type Hello struct {
 	Listen        string                 `protobuf:"bytes,5,opt,name=listen,proto3" json:"listen,omitempty"`             // host:port; an unspecified host means "where you see me"
 	Incarnation   uint64                 `protobuf:"fixed64,6,opt,name=incarnation,proto3" json:"incarnation,omitempty"` // differs each time the node starts
 	WantsPeers    bool                   `protobuf:"varint,7,opt,name=wants_peers,json=wantsPeers,proto3" json:"wants_peers,omitempty"`
+	Capabilities  uint64                 `protobuf:"varint,8,opt,name=capabilities,proto3" json:"capabilities,omitempty"` // the bits of peer.Capabilities
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -164,6 +165,13 @@ func (x *Hello) GetWantsPeers() bool {
 		return x.WantsPeers
 	}
 	return false
+}
+
+func (x *Hello) GetCapabilities() uint64 {
+	if x != nil {
+		return x.Capabilities
+	}
+	return 0
 }
 
 // Verdict ends the handshake. A full node still names other peers to try.
@@ -337,7 +345,7 @@ var File_p2p_proto protoreflect.FileDescriptor
 
 const file_p2p_proto_rawDesc = "" +
 	"\n" +
-	"\tp2p.proto\x12\x0etenderbake.p2p\"\xc6\x01\n" +
+	"\tp2p.proto\x12\x0etenderbake.p2p\"\xea\x01\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\agenesis\x18\x02 \x01(\fR\agenesis\x12\x18\n" +
@@ -346,7 +354,8 @@ const file_p2p_proto_rawDesc = "" +
 	"\x06listen\x18\x05 \x01(\tR\x06listen\x12 \n" +
 	"\vincarnation\x18\x06 \x01(\x06R\vincarnation\x12\x1f\n" +
 	"\vwants_peers\x18\a \x01(\bR\n" +
-	"wantsPeers\"\x97\x01\n" +
+	"wantsPeers\x12\"\n" +
+	"\fcapabilities\x18\b \x01(\x04R\fcapabilities\"\x97\x01\n" +
 	"\aVerdict\x126\n" +
 	"\x06answer\x18\x01 \x01(\x0e2\x1e.tenderbake.p2p.Verdict.AnswerR\x06answer\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\fR\arecords\":\n" +

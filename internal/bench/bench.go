@@ -10,6 +10,8 @@ import (
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 // The modes.
@@ -132,11 +134,10 @@ func Run(ctx context.Context, cfg Config) (Result, error) {
 	}
 	transport := &http.Transport{MaxIdleConnsPerHost: maxClients, DisableCompression: true, WriteBufferSize: 128 << 10, ReadBufferSize: 64 << 10}
 	defer transport.CloseIdleConnections()
-	client := &http.Client{Transport: transport, Timeout: cfg.Timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	connections := client.WithoutRedirects(transport, cfg.Timeout)
 	r := &run{Config: cfg, tally: newTally()}
 	for _, url := range cfg.Nodes {
-		r.nodes = append(r.nodes, node{url, client})
+		r.nodes = append(r.nodes, node{client.Client{URL: url, HTTP: connections, MaxAnswer: maxReplyBytes}})
 	}
 	start, err := r.greet(ctx)
 	if err != nil {
@@ -173,12 +174,12 @@ func (r *run) greet(ctx context.Context) (first status, _ error) {
 		if i == 0 {
 			first = s
 		} else if s.Node.Chain != first.Node.Chain {
-			return first, fmt.Errorf("%s is on chain %q and %s on %q: name nodes of one chain", r.nodes[0].url, first.Node.Chain, n.url, s.Node.Chain)
+			return first, fmt.Errorf("%s is on chain %q and %s on %q: name nodes of one chain", r.nodes[0].URL, first.Node.Chain, n.URL, s.Node.Chain)
 		}
 	}
 	for deadline := time.Now().Add(r.Timeout); first.Sync.Level == 0 || first.Sync.CatchingUp; {
 		if time.Now().After(deadline) || !sleep(ctx, pollInterval) {
-			return first, fmt.Errorf("%s has no block yet, or is catching up: try again when its chain is moving", r.nodes[0].url)
+			return first, fmt.Errorf("%s has no block yet, or is catching up: try again when its chain is moving", r.nodes[0].URL)
 		}
 		var err error
 		if first, err = r.nodes[0].status(ctx); err != nil {

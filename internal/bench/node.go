@@ -7,67 +7,40 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
+	"strconv"
 	"time"
+
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 // maxReplyBytes bounds an answer, and is far above that to the largest batch a node takes.
 const maxReplyBytes = 64 << 20
 
 // A node is one RPC server.
-type node struct {
-	url    string
-	client *http.Client
+type node struct{ client.Client }
+
+// post sends a batch, and leaves its answer undecoded.
+func (n node) post(ctx context.Context, body []byte, reply *bytes.Buffer) error {
+	_, err := n.Post(ctx, body, reply)
+	return n.explain(err)
 }
 
-func (n node) post(ctx context.Context, body []byte, reply *bytes.Buffer) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, n.url, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	response, err := n.client.Do(request)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = response.Body.Close() }()
-	reply.Reset()
-	if _, err = reply.ReadFrom(io.LimitReader(response.Body, maxReplyBytes+1)); reply.Len() > maxReplyBytes {
-		return fmt.Errorf("%s: the answer is longer than %d MiB", n.url, maxReplyBytes>>20)
+func call[R any](ctx context.Context, n node, method string, params client.Params) (R, error) {
+	result, err := client.Call[R](ctx, n.Client, method, params)
+	return result, n.explain(err)
+}
+
+// explain says which node gave a bad answer. The errors of net/http do so already.
+func (n node) explain(err error) error {
+	_, refused := errors.AsType[*client.Refusal](err)
+	_, unreadable := errors.AsType[*client.UnreadableError](err)
+	switch {
+	case refused || unreadable:
+		return fmt.Errorf("%s: %w", n.URL, err)
+	case errors.Is(err, client.ErrTooLarge):
+		return fmt.Errorf("%s: the answer is longer than %d MiB", n.URL, maxReplyBytes>>20)
 	}
 	return err
-}
-
-type rpcError struct {
-	Message string `json:"message"`
-	Data    string `json:"data"`
-}
-
-func (e *rpcError) Error() string { return cmp.Or(e.Data, e.Message) }
-
-type answer[R any] struct {
-	Result *R        `json:"result"`
-	Error  *rpcError `json:"error"`
-}
-
-func unreadable(reply []byte) error {
-	return fmt.Errorf("the answer is not CometBFT's JSON-RPC: %.80q", reply)
-}
-
-func call[R any](ctx context.Context, n node, request []byte) (result R, _ error) {
-	var reply bytes.Buffer
-	if err := n.post(ctx, request, &reply); err != nil {
-		return result, err
-	}
-	var a answer[R]
-	switch err := json.Unmarshal(reply.Bytes(), &a); {
-	case err == nil && a.Error != nil:
-		return result, fmt.Errorf("%s: %w", n.url, a.Error)
-	case err != nil || a.Result == nil:
-		return result, fmt.Errorf("%s: %w", n.url, unreadable(reply.Bytes()))
-	}
-	return *a.Result, nil
 }
 
 type status struct {
@@ -84,7 +57,7 @@ type status struct {
 }
 
 func (n node) status(ctx context.Context) (status, error) {
-	return call[status](ctx, n, []byte(`{"jsonrpc":"2.0","id":0,"method":"status","params":{}}`))
+	return call[status](ctx, n, "status", nil)
 }
 
 // A verdict is the application's answer to a transaction.
@@ -103,13 +76,13 @@ func (v verdict) err() error {
 // commit sends a request of methodCommit, and returns how long it took.
 func (n node) commit(ctx context.Context, request []byte) (time.Duration, error) {
 	start := time.Now()
-	r, err := call[struct {
+	r, err := client.CallEncoded[struct {
 		Check  verdict `json:"check_tx"`
 		Result verdict `json:"tx_result"`
 		Level  int64   `json:"height,string"`
-	}](ctx, n, request)
+	}](ctx, n.Client, request)
 	took := time.Since(start)
-	if err = cmp.Or(err, r.Check.err(), r.Result.err()); err == nil && r.Level == 0 {
+	if err = cmp.Or(n.explain(err), r.Check.err(), r.Result.err()); err == nil && r.Level == 0 {
 		err = errors.New("the node named no block for a transaction")
 	}
 	return took, err
@@ -124,7 +97,7 @@ func readReceipts(reply []byte, sent int) (accepted int, why error) {
 		return accepted, nil
 	}
 	if _, rest, found := bytes.Cut(reply, []byte(`"error":`)); found {
-		if refusal := new(rpcError); json.NewDecoder(bytes.NewReader(rest)).Decode(refusal) == nil {
+		if refusal := new(client.Refusal); json.NewDecoder(bytes.NewReader(rest)).Decode(refusal) == nil {
 			return accepted, refusal
 		}
 	}
@@ -134,7 +107,7 @@ func readReceipts(reply []byte, sent int) (accepted int, why error) {
 			return accepted, check.err()
 		}
 	}
-	return accepted, unreadable(reply)
+	return accepted, &client.UnreadableError{Answer: reply}
 }
 
 // A page sums up consecutive blocks.
@@ -151,7 +124,7 @@ func (n node) blocksAfter(ctx context.Context, level int64) (page, error) {
 			} `json:"header"`
 			Txs int64 `json:"num_txs,string"`
 		} `json:"block_metas"`
-	}](ctx, n, fmt.Appendf(nil, `{"jsonrpc":"2.0","id":0,"method":"blockchain","params":{"minHeight":"%d","maxHeight":"%d"}}`, level, level+most-1))
+	}](ctx, n, "blockchain", client.Params{"minHeight": strconv.FormatInt(level, 10), "maxHeight": strconv.FormatInt(level+most-1, 10)})
 	if err != nil {
 		return page{}, err
 	}
@@ -162,7 +135,7 @@ func (n node) blocksAfter(ctx context.Context, level int64) (page, error) {
 		}
 	}
 	if p.blocks > 0 && r.Blocks[0].Header.Level != level+p.blocks { // the newest comes first
-		return page{}, fmt.Errorf("%s no longer has block %d: name first a node that keeps more blocks", n.url, level+1)
+		return page{}, fmt.Errorf("%s no longer has block %d: name first a node that keeps more blocks", n.URL, level+1)
 	}
 	return p, nil
 }
@@ -179,7 +152,7 @@ func (r *run) failedRounds(ctx context.Context, s span) (failed, checked int64) 
 					Round int64 `json:"round"` // from 0
 				} `json:"commit"`
 			} `json:"signed_header"`
-		}](ctx, r.nodes[0], fmt.Appendf(nil, `{"jsonrpc":"2.0","id":0,"method":"commit","params":{"height":"%d"}}`, level))
+		}](ctx, r.nodes[0], "commit", client.Params{"height": strconv.FormatInt(level, 10)})
 		if err != nil {
 			break
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenderbake-go/tenderbake/internal/bench"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 func benchCommand() *cobra.Command {
@@ -46,7 +47,7 @@ no other load. Give --node once for each node to use.`,
 			*addresses = []string{cmp.Or(os.Getenv("TENDERBAKE_NODE"), defaultNode)}
 		}
 		for _, address := range *addresses {
-			url, err := parseNodeURL(address)
+			url, err := client.ParseURL(address)
 			if err != nil {
 				return usagef("--node: %w", err)
 			}

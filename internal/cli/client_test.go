@@ -105,6 +105,6 @@ func TestAGenesisComesFromAnyKindOfSource(t *testing.T) {
 func TestAFileIsNotTakenForABakersHome(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "baker.pub")
 	require.NoError(t, os.WriteFile(file, nil, 0o600))
-	_, err := findBaker(t.Context(), client{}, file)
+	_, err := findBaker(t.Context(), remoteNode{}, file)
 	require.ErrorContains(t, err, "names no baker")
 }

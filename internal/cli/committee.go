@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 func committeeCommand() *cobra.Command {
@@ -20,7 +21,7 @@ func committeeCommand() *cobra.Command {
 		Example: `  tenderbake committee
   tenderbake committee --level 1 --json`,
 		Args: arguments(0, 0),
-		RunE: withClient(func(cmd *cobra.Command, node client, _ []string) error {
+		RunE: withClient(func(cmd *cobra.Command, node remoteNode, _ []string) error {
 			if level < 0 {
 				return usagef("--level must not be negative")
 			}
@@ -48,10 +49,10 @@ type member struct {
 	Power   int64         `json:"voting_power,string"`
 }
 
-func (c client) committee(ctx context.Context, level int64) (committee, error) {
+func (c remoteNode) committee(ctx context.Context, level int64) (committee, error) {
 	all := committee{Level: level}
 	for page := 1; ; page++ {
-		args := params{"page": strconv.Itoa(page), "per_page": "100"}
+		args := client.Params{"page": strconv.Itoa(page), "per_page": "100"}
 		if all.Level > 0 {
 			args["height"] = strconv.FormatInt(all.Level, 10)
 		}

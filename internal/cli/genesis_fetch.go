@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 const (
@@ -30,8 +32,8 @@ func fetchGenesis(ctx context.Context, source string) ([]byte, *chain.Genesis, e
 		return nil, nil, err
 	}
 	raw, err := os.ReadFile(file)
-	if address, notURL := parseNodeURL(source); errors.Is(err, fs.ErrNotExist) && notURL == nil {
-		raw, err = client{address, downloadPatience}.download(ctx)
+	if address, notURL := client.ParseURL(source); errors.Is(err, fs.ErrNotExist) && notURL == nil {
+		raw, err = remoteNode{address, downloadPatience}.download(ctx)
 	}
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot get the genesis: %w", err)
@@ -50,31 +52,43 @@ func fetchGenesis(ctx context.Context, source string) ([]byte, *chain.Genesis, e
 	return raw, genesis, nil
 }
 
-func (c client) download(ctx context.Context) ([]byte, error) {
+func (c remoteNode) download(ctx context.Context) ([]byte, error) {
 	if path.Clean("/"+c.url.Path) == "/" {
 		return c.genesis(ctx)
 	}
-	body, status, err := c.fetch(ctx, http.MethodGet, nil)
-	var refusal struct{ Error *rpcError }
-	if dir, last := path.Split(c.url.Path); last == "genesis" && json.Unmarshal(body, &refusal) == nil && refusal.Error != nil {
+	limited, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	var body bytes.Buffer
+	status, err := c.rpc().Get(limited, &body)
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	// The genesis method refuses a genesis that is too large for one answer.
+	if dir, last := path.Split(c.url.Path); last == "genesis" && isRefusal(status, body.Bytes()) {
 		root := *c.url
 		root.Path = dir
-		return client{&root, c.timeout}.genesis(ctx)
+		return remoteNode{&root, c.timeout}.genesis(ctx)
 	}
-	if err == nil && status != http.StatusOK {
-		err = fmt.Errorf("%s answers %d %s", c.url.Redacted(), status, http.StatusText(status))
+	if status != http.StatusOK {
+		return nil, fmt.Errorf("%s answers %d %s", c.url.Redacted(), status, http.StatusText(status))
 	}
-	return body, err
+	return body.Bytes(), nil
+}
+
+func isRefusal(status int, answer []byte) bool {
+	_, err := client.Decode[struct{}](status, answer)
+	_, refused := errors.AsType[*client.Refusal](err)
+	return refused
 }
 
 // genesis asks a node for its genesis in chunks, which works at any size.
-func (c client) genesis(ctx context.Context) ([]byte, error) {
+func (c remoteNode) genesis(ctx context.Context) ([]byte, error) {
 	var whole []byte
 	for i := 0; i < maxChunks && len(whole) < maxGenesisBytes; i++ {
 		chunk, err := call[struct {
 			Total int    `json:"total,string"`
 			Data  []byte `json:"data"`
-		}](ctx, c, "genesis_chunked", params{"chunk": strconv.Itoa(i)})
+		}](ctx, c, "genesis_chunked", client.Params{"chunk": strconv.Itoa(i)})
 		if err != nil {
 			return nil, err
 		}

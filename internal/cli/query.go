@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 func queryCommand() *cobra.Command {
@@ -21,7 +22,7 @@ Characters that cannot be printed appear as escapes; --json has the exact bytes.
 		Example: `  tenderbake query greeting
   tenderbake query greeting --node 127.0.0.1:26667 --json`,
 		Args: arguments(1, 1),
-		RunE: withClient(func(cmd *cobra.Command, node client, args []string) error {
+		RunE: withClient(func(cmd *cobra.Command, node remoteNode, args []string) error {
 			answer, err := node.query(cmd.Context(), path, args[0])
 			switch {
 			case err != nil:
@@ -59,7 +60,7 @@ func (a queryAnswer) missing() bool {
 	return a.Space == kv.Codespace && a.Code == kv.CodeNotFound || a.Code == 0 && a.Log == "does not exist"
 }
 
-func (c client) query(ctx context.Context, path, data string) (queryAnswer, error) {
-	result, err := call[struct{ Response queryAnswer }](ctx, c, "abci_query", params{"path": path, "data": hex.EncodeToString([]byte(data))})
+func (c remoteNode) query(ctx context.Context, path, data string) (queryAnswer, error) {
+	result, err := call[struct{ Response queryAnswer }](ctx, c, "abci_query", client.Params{"path": path, "data": hex.EncodeToString([]byte(data))})
 	return result.Response, err
 }

@@ -45,7 +45,7 @@ whose key is in HOME/accounts, and waits until it is final.`,
 
 // A move is a stake transaction in the making.
 type move struct {
-	node     client
+	node     remoteNode
 	accounts home.Accounts
 	signer   kv.Signer
 	nonce    uint64
@@ -78,7 +78,7 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 	addHomeFlag(cmd)
 	addClientFlags(cmd)
 	cmd.Args = arguments(2, 2)
-	cmd.RunE = withClient(func(cmd *cobra.Command, node client, args []string) error {
+	cmd.RunE = withClient(func(cmd *cobra.Command, node remoteNode, args []string) error {
 		amount, err := strconv.ParseInt(args[0], 10, 64)
 		if err != nil || amount <= 0 {
 			return usagef("the amount %q is not a whole number above 0: the form is `%s`", args[0], cmd.UseLine())
@@ -100,7 +100,7 @@ func moveCommand(sign mover, cmd *cobra.Command) *cobra.Command {
 }
 
 // awaitLevel waits until a level is committed, for as long as the chain keeps moving.
-func (c client) awaitLevel(ctx context.Context, level int64) error {
+func (c remoteNode) awaitLevel(ctx context.Context, level int64) error {
 	const interval = 100 * time.Millisecond
 	for last, moved := int64(0), time.Now(); ; {
 		status, err := call[nodeStatus](ctx, c, "status", nil)

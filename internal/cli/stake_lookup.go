@@ -17,7 +17,7 @@ import (
 
 const bakerForms = "BAKER is the baker's home, its public key in base64, or the address of a baker that has stake."
 
-func queryKV[R any](ctx context.Context, node client, path, data string) (result R, _ error) {
+func queryKV[R any](ctx context.Context, node remoteNode, path, data string) (result R, _ error) {
 	answer, err := node.query(ctx, path, data)
 	switch {
 	case err != nil:
@@ -43,7 +43,7 @@ func findAccount(accounts home.Accounts, text string) (kv.Address, error) {
 }
 
 // findBaker returns the public key that one of bakerForms names.
-func findBaker(ctx context.Context, node client, text string) ([]byte, error) {
+func findBaker(ctx context.Context, node remoteNode, text string) ([]byte, error) {
 	if info, err := os.Stat(text); err == nil && info.IsDir() {
 		h, err := home.LoadSettings(text, nil)
 		if err != nil {

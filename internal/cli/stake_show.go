@@ -16,7 +16,7 @@ func stakeShowCommand() *cobra.Command {
 		Example: `  tenderbake stake show
   tenderbake stake show alice --home net`,
 		Args: arguments(0, 1),
-		RunE: withClient(func(cmd *cobra.Command, node client, args []string) error {
+		RunE: withClient(func(cmd *cobra.Command, node remoteNode, args []string) error {
 			if len(args) == 0 {
 				return showBakers(cmd, node)
 			}
@@ -28,7 +28,7 @@ func stakeShowCommand() *cobra.Command {
 	return cmd
 }
 
-func showBakers(cmd *cobra.Command, node client) error {
+func showBakers(cmd *cobra.Command, node remoteNode) error {
 	table, err := queryKV[kv.Bakers](cmd.Context(), node, kv.PathBakers, "")
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func showBakers(cmd *cobra.Command, node client) error {
 	})
 }
 
-func showStake(cmd *cobra.Command, node client, name string) error {
+func showStake(cmd *cobra.Command, node remoteNode, name string) error {
 	accounts, err := accountsOf(cmd)
 	if err != nil {
 		return err

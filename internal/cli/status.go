@@ -17,7 +17,7 @@ func statusCommand() *cobra.Command {
 		Example: `  tenderbake status
   tenderbake status --node tcp://127.0.0.1:26667 --json`,
 		Args: arguments(0, 0),
-		RunE: withClient(func(cmd *cobra.Command, node client, _ []string) error {
+		RunE: withClient(func(cmd *cobra.Command, node remoteNode, _ []string) error {
 			whole, err := call[json.RawMessage](cmd.Context(), node, "status", nil)
 			if err != nil {
 				return err

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
 func txCommand() *cobra.Command {
@@ -22,7 +24,7 @@ The argument goes to the application as it is. The kv application splits it at t
 		Example: `  tenderbake tx greeting=hello
   tenderbake tx "motto=slow and steady" --node 127.0.0.1:26667 --json`,
 		Args: arguments(1, 1),
-		RunE: withClient(func(cmd *cobra.Command, node client, args []string) error {
+		RunE: withClient(func(cmd *cobra.Command, node remoteNode, args []string) error {
 			final, err := node.commit(cmd.Context(), []byte(args[0]))
 			if err != nil {
 				return err
@@ -59,11 +61,11 @@ type txAnswer struct {
 }
 
 // commit sends a transaction and waits until it is final and has succeeded.
-func (c client) commit(ctx context.Context, tx []byte) (finalTx, error) {
+func (c remoteNode) commit(ctx context.Context, tx []byte) (finalTx, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	hash := sha256.Sum256(tx)
-	answer, err := call[txAnswer](ctx, c, "broadcast_tx_commit", params{"tx": base64.StdEncoding.EncodeToString(tx)})
+	answer, err := call[txAnswer](ctx, c, "broadcast_tx_commit", client.Params{"tx": base64.StdEncoding.EncodeToString(tx)})
 	if mentions(err, "timed out") {
 		answer, err = c.awaitTx(ctx, hash[:])
 	}
@@ -86,10 +88,10 @@ func (c client) commit(ctx context.Context, tx []byte) (finalTx, error) {
 }
 
 // awaitTx goes on waiting after the node has given up, by asking its index.
-func (c client) awaitTx(ctx context.Context, hash []byte) (txAnswer, error) {
+func (c remoteNode) awaitTx(ctx context.Context, hash []byte) (txAnswer, error) {
 	const interval = 250 * time.Millisecond
 	for {
-		answer, err := call[txAnswer](ctx, c, "tx", params{"hash": base64.StdEncoding.EncodeToString(hash)})
+		answer, err := call[txAnswer](ctx, c, "tx", client.Params{"hash": base64.StdEncoding.EncodeToString(hash)})
 		if mentions(err, "disabled") {
 			return answer, context.DeadlineExceeded
 		} else if !mentions(err, "not found") {
@@ -105,6 +107,6 @@ func (c client) awaitTx(ctx context.Context, hash []byte) (txAnswer, error) {
 
 // mentions tells a node's refusals apart, which all have one code.
 func mentions(err error, text string) bool {
-	refusal, ok := errors.AsType[*rpcError](err)
+	refusal, ok := errors.AsType[*client.Refusal](err)
 	return ok && strings.Contains(refusal.Error(), text)
 }

@@ -1,12 +1,9 @@
 package verify
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -15,6 +12,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
@@ -29,8 +27,6 @@ const (
 	membersPerPage = 100
 )
 
-var errTooLarge = errors.New("the answer is too large")
-
 // Node is another party's RPC. Nothing that it says is believed.
 type Node struct {
 	URL *url.URL
@@ -43,10 +39,7 @@ type Node struct {
 func Remote(ctx context.Context, node Node, g *chain.Genesis, options Options) (Report, error) {
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: window, MaxResponseHeaderBytes: 64 << 10}
 	defer transport.CloseIdleConnections()
-	r := &remote{Node: node, client: &http.Client{
-		Transport: transport, Timeout: node.Timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	r := &remote{Node: node, http: client.WithoutRedirects(transport, node.Timeout)}
 	var status struct {
 		Node struct {
 			Chain string `json:"network"`
@@ -86,7 +79,7 @@ func Remote(ctx context.Context, node Node, g *chain.Genesis, options Options) (
 
 type remote struct {
 	Node
-	client *http.Client
+	http   *http.Client
 	scheme sig.Scheme
 	head   consensus.Level
 	// ahead is what is left of the window.
@@ -112,14 +105,14 @@ func (r *remote) block(ctx context.Context, level consensus.Level) (block, error
 		calls.Wait()
 	}
 	next := r.ahead[0]
-	if r.ahead = r.ahead[1:]; errors.Is(next.err, errTooLarge) {
+	if r.ahead = r.ahead[1:]; errors.Is(next.err, client.ErrTooLarge) {
 		return r.fetch(ctx, level, largeAnswer)
 	}
 	return next.block, next.err
 }
 
-func atLevel(level consensus.Level) url.Values {
-	return url.Values{"height": {strconv.FormatInt(int64(level), 10)}}
+func atLevel(level consensus.Level) client.Params {
+	return client.Params{"height": strconv.FormatInt(int64(level), 10)}
 }
 
 func (r *remote) fetch(ctx context.Context, level consensus.Level, limit int64) (b block, err error) {
@@ -140,8 +133,7 @@ func (r *remote) fetch(ctx context.Context, level consensus.Level, limit int64) 
 
 func (r *remote) page(ctx context.Context, level consensus.Level, number int) (page committeePage, _ error) {
 	args := atLevel(level)
-	args.Set("page", strconv.Itoa(number))
-	args.Set("per_page", strconv.Itoa(membersPerPage))
+	args["page"], args["per_page"] = strconv.Itoa(number), strconv.Itoa(membersPerPage)
 	if err := call(ctx, r, "validators", args, smallAnswer, &page); err != nil {
 		return page, fmt.Errorf("cannot get the committee of level %d: %w", level, err)
 	}
@@ -189,35 +181,13 @@ func (r *remote) parseKey(encoded []byte) (sig.PublicKey, error) {
 }
 
 // call reads the result of a method, from an answer of at most limit bytes.
-func call[R any](ctx context.Context, r *remote, method string, args url.Values, limit int64, result *R) error {
-	address := r.URL.JoinPath(method)
-	address.RawQuery = args.Encode()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
-	if err != nil {
-		return err
+func call[R any](ctx context.Context, r *remote, method string, args client.Params, limit int64, result *R) (err error) {
+	*result, err = client.CallByURL[R](ctx, client.Client{URL: r.URL.String(), HTTP: r.http, MaxAnswer: limit}, method, args)
+	if refusal, ok := errors.AsType[*client.Refusal](err); ok {
+		return fmt.Errorf("the node says: %.300s", refusal.Error())
 	}
-	response, err := r.client.Do(request)
-	if err != nil {
-		return err
+	if unreadable, ok := errors.AsType[*client.UnreadableError](err); ok {
+		return fmt.Errorf("%s does not answer %s as a node's RPC does (HTTP status %d)", r.URL.Redacted(), method, unreadable.Status)
 	}
-	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(response.Body, limit+1))
-	if err != nil {
-		return err
-	}
-	if int64(len(body)) > limit {
-		return fmt.Errorf("%w: over %d MiB", errTooLarge, limit>>20)
-	}
-	var answer struct {
-		Result *R
-		Error  *struct{ Message, Data string }
-	}
-	switch err := json.Unmarshal(body, &answer); {
-	case err == nil && answer.Error != nil:
-		return fmt.Errorf("the node says: %.300s", cmp.Or(answer.Error.Data, answer.Error.Message))
-	case err != nil || answer.Result == nil:
-		return fmt.Errorf("%s does not answer %s as a node's RPC does (HTTP status %d)", r.URL.Redacted(), method, response.StatusCode)
-	}
-	*result = *answer.Result
-	return nil
+	return err
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
 	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 )
 
@@ -225,7 +226,7 @@ func TestOversizedAnswerIsCutOff(t *testing.T) {
 	_, err := checkServer(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = w.Write(make([]byte, 2*smallAnswer))
 	}), chaintest.New(1).Genesis, Options{})
-	require.ErrorIs(t, err, errTooLarge)
+	require.ErrorIs(t, err, client.ErrTooLarge)
 }
 
 func FuzzAnswers(f *testing.F) {

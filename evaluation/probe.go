@@ -91,7 +91,7 @@ func (s *script) newProbe(self int) (*probe, error) {
 	if err := blocks.Sync(); err != nil {
 		return nil, err
 	}
-	conn, log := app.InProcess(noop.New()), slog.New(slog.DiscardHandler)
+	conn, log := app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), slog.New(slog.DiscardHandler)
 	executor, err := app.Start(context.Background(), app.Config{Conn: conn, Store: blocks, Genesis: s.genesis, Logger: log})
 	if err != nil {
 		return nil, err

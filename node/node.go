@@ -8,12 +8,14 @@ package node
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/internal/daemon"
 	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/store"
 )
 
 // Config says which node to run.
@@ -29,6 +31,26 @@ type Config struct {
 	// Logger gets the node's log. The node waits for each call, so a handler that
 	// blocks holds up consensus. If it is nil, nothing is logged.
 	Logger *slog.Logger
+
+	// The rest describe App, and need it. Each makes the node faster, and is safe
+	// only if it is true of App.
+
+	// AppConcurrent says that App does its own locking. CheckTx, Query and Info
+	// may then run beside each other and beside any other call. Otherwise the node
+	// makes one call at a time.
+	AppConcurrent bool
+	// AppStateless says that App keeps no state. No blocks are replayed to it at
+	// start, and it is not given the last commit's votes.
+	AppStateless bool
+	// AppPersist, if not nil, says that App's Commit changes only memory. It must
+	// write all that has been committed, atomically, and make it durable if sync is
+	// set. The node calls it between blocks, once its own results for them are
+	// synced, and so saves a sync before each Commit. After a crash, the node
+	// replays what App lost. An error stops the node.
+	//
+	// If it is nil and App has a method "Persist(sync bool) error", the node warns,
+	// and calls Persist(true) after each Commit.
+	AppPersist func(sync bool) error
 }
 
 // Node is a baker or an observer, with its peers, store, mempool and RPC.
@@ -45,11 +67,26 @@ func Init(dir string) error {
 // whatever it lacks. It waits, until ctx ends, for an outside application or a
 // remote signer. The caller must then call [Node.Run] or [Node.Close].
 func New(ctx context.Context, config Config) (*Node, error) {
+	if config.App == nil && len(config.appOptions()) > 0 {
+		return nil, errors.New("AppConcurrent, AppStateless and AppPersist describe App, which is nil: set it, or leave them out")
+	}
+	config.warnOfMissingOptions()
+	n, err := open(ctx, config)
+	if _, has := config.App.(hasStateless); has && !config.AppStateless && errors.Is(err, store.ErrPruned) {
+		// The blocks to replay are gone, so such a program could not start otherwise.
+		// The handshake still compares the application's hash with the store's.
+		config.AppStateless = true
+		return open(ctx, config)
+	}
+	return n, err
+}
+
+func open(ctx context.Context, config Config) (*Node, error) {
 	h, err := home.Load(config.Home, config.Settings)
 	if err != nil {
 		return nil, err
 	}
-	d, err := daemon.New(ctx, daemon.Config{Home: h, App: config.App, Logger: config.Logger})
+	d, err := daemon.New(ctx, daemon.Config{Home: h, App: config.application(), AppOptions: config.appOptions(), Logger: config.Logger})
 	if err != nil {
 		return nil, err
 	}

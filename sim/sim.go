@@ -53,6 +53,12 @@ type Options struct {
 	// Tx returns the i-th transaction that clients submit. If it is nil they make
 	// some up or, with NoFaults, submit none.
 	Tx func(i int) []byte
+
+	// AppStateless and AppPersist mean what they do in node.Config, and need App.
+	// AppPersist is given the application that App returned. With it, no node
+	// loses its disk, since the simulator cannot empty the application's.
+	AppStateless bool
+	AppPersist   func(app abci.Application, sync bool) error
 }
 
 // These keep a run within a machine's memory and a person's patience.
@@ -78,6 +84,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the delay and the jitter add up to more than the first round, %v: make that longer", first)
 	case o.Bandwidth < 0:
 		return fmt.Errorf("bandwidth is %d: it must not be negative", o.Bandwidth)
+	case o.App == nil && (o.AppStateless || o.AppPersist != nil):
+		return errors.New("AppStateless and AppPersist describe App, which is nil: set it, or leave them out")
 	}
 	return protocol.Validate()
 }
@@ -86,6 +94,7 @@ func (o Options) plan() chaos.Options {
 	return chaos.Options{
 		Seed: o.Seed, Calm: o.NoFaults, Bakers: o.Bakers, Levels: o.Levels,
 		Pace: o.Pace, Votes: o.Votes, Keys: o.Keys, FirstRound: o.FirstRound, App: o.App, Tx: o.Tx,
+		AppStateless: o.AppStateless, AppPersist: o.AppPersist,
 		Network: simnet.Network{Delay: o.Delay, Jitter: o.Jitter, Bandwidth: o.Bandwidth},
 	}
 }

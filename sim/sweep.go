@@ -15,7 +15,7 @@ const maxAhead = 1024
 // which a claim fails. progress, unless it is nil, is told how many seeds are done.
 // With an error, the result holds the seeds that were done before it.
 //
-// o.App and o.Tx are called from several goroutines at once.
+// o.App, o.AppPersist and o.Tx are called from several goroutines at once.
 func Sweep(ctx context.Context, o Options, seeds int, progress func(done int)) (Result, error) {
 	if seeds < 1 {
 		return Result{}, fmt.Errorf("seeds is %d: it must be above 0", seeds)

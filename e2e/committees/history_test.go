@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
@@ -75,17 +74,17 @@ func (s scribe) write(h *home.Home, levels int64) {
 	}
 	blocks, closeBlocks := open(h.StoreDir(), disk.ProfileBlocks)
 	defer closeBlocks()
-	var application abci.Application = noop.New()
+	conn := app.InProcess(noop.New(), app.Concurrent(), app.Stateless())
 	if h.Settings.App == home.AppKV {
 		values, closeValues := open(h.KVDir(), disk.ProfileState)
 		defer closeValues()
-		var err error
-		application, err = kv.Open(values, kv.Options{})
+		application, err := kv.Open(values, kv.Options{})
 		require.NoError(t, err)
+		conn = app.InProcess(application, app.Concurrent(), app.PersistWith(application.Persist))
 	}
 	st, err := store.Open(unsynced{blocks}, h.Genesis)
 	require.NoError(t, err)
-	executor, err := app.Start(t.Context(), app.Config{Conn: app.InProcess(application), Store: st, Genesis: h.Genesis})
+	executor, err := app.Start(t.Context(), app.Config{Conn: conn, Store: st, Genesis: h.Genesis})
 	require.NoError(t, err)
 
 	var qc *consensus.QC

@@ -25,17 +25,6 @@ type application interface {
 	Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error)
 }
 
-// The optional interfaces of an in-process application.
-type (
-	// A persister's Commit touches only memory. Persist writes what was
-	// committed, and is called once the engine's own results are synced.
-	persister interface{ Persist(sync bool) error }
-	// A stateless application keeps nothing, and ignores last-commit votes.
-	stateless interface{ Stateless() }
-	// A concurrent application locks for itself.
-	concurrent interface{ Concurrent() }
-)
-
 // A lane is one of ABCI's connections.
 type lane int
 
@@ -53,8 +42,8 @@ var errNoAnswer = errors.New("it gave no answer, or one of another kind")
 // in-process application, which is handed that context.
 type Conn struct {
 	local     application
-	turn      chan struct{} // held during a call to local; nil if that locks for itself
-	persister persister
+	turn      chan struct{}         // held during a call to local; nil if that locks for itself
+	persist   func(sync bool) error // nil if Commit writes; see PersistWith
 	stateless bool
 
 	remote *remote
@@ -69,17 +58,6 @@ type Conn struct {
 type pendingCall struct {
 	method string
 	since  time.Time
-}
-
-// InProcess returns the connection to an application in this process.
-func InProcess(a abci.Application) *Conn {
-	c := &Conn{local: a, failed: make(chan error, 1)}
-	c.persister, _ = a.(persister)
-	_, c.stateless = a.(stateless)
-	if _, ok := a.(concurrent); !ok {
-		c.turn = make(chan struct{}, 1)
-	}
-	return c
 }
 
 // Outside reports whether the application is another program.

@@ -144,7 +144,7 @@ func TestACallThatHangsIsNamedAndCanBeAbandoned(t *testing.T) {
 		require.Empty(t, conn.Failed())
 		require.NotEmpty(t, observed)
 	}
-	check(t, InProcess)
+	check(t, func(a abci.Application) *Conn { return InProcess(a) })
 	forEachScheme(t, func(t *testing.T, address string) {
 		check(t, func(a abci.Application) *Conn { serve(t, address, a); return dial(t, address, nil) })
 	})

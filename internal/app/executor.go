@@ -150,7 +150,7 @@ func (e *Executor) execute(ctx context.Context, v *chain.Value, pool *mempool.Po
 	}
 	// The application must never be durably ahead of the store.
 	e.store.SaveResult(state, next, answer)
-	if e.conn.persister != nil || e.conn.stateless {
+	if e.conn.persist != nil || e.conn.stateless {
 		err = e.store.Flush()
 	} else {
 		err = e.store.Sync()

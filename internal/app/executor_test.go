@@ -96,7 +96,7 @@ func manyTxs(n int) (txs [][]byte) {
 
 func TestRequestsAllocateNothingPerTransaction(t *testing.T) {
 	h, txs := newHome(t), manyTxs(50_000)
-	h.mustStart(InProcess(noop.New()))
+	h.mustStart(openNoop())
 	draft, v := h.Draft(txs...), h.Value(txs...)
 	require.Less(t, testing.AllocsPerRun(3, func() {
 		_, err := h.e.Prepare(t.Context(), draft, 1<<30)
@@ -172,8 +172,10 @@ func TestShutdownFinishesALevelUnlessTheApplicationHangs(t *testing.T) {
 func openKV(t *testing.T, d disk.Disk) *Conn {
 	a, err := kv.Open(d, kv.Options{BakerScheme: newHome(t).Genesis.Scheme})
 	require.NoError(t, err)
-	return InProcess(a)
+	return InProcess(a, Concurrent(), PersistWith(a.Persist))
 }
+
+func openNoop() *Conn { return InProcess(noop.New(), Concurrent(), Stateless()) }
 
 func TestAPowerCutAtAnyWriteOfEitherDiskIsSurvived(t *testing.T) {
 	const levels = 2*minPersistLevels + 3

@@ -19,14 +19,14 @@ func (e *Executor) Synced() error {
 }
 
 func (e *Executor) persist(sync bool) error {
-	if e.conn.persister == nil {
+	if e.conn.persist == nil {
 		return nil
 	}
 	if turn := e.conn.turn; turn != nil {
 		turn <- struct{}{}
 		defer func() { <-turn }()
 	}
-	if err := e.conn.persister.Persist(sync); err != nil {
+	if err := e.conn.persist(sync); err != nil {
 		return fmt.Errorf("the application failed to write its state: %w", err)
 	}
 	e.unpersisted = false
@@ -65,7 +65,7 @@ func (e *Executor) prune() error {
 	if e.cfg.KeepFrom != nil {
 		below = min(below, e.cfg.KeepFrom())
 	}
-	if e.conn.persister == nil {
+	if e.conn.persist == nil {
 		e.durable = level
 	} else if below > e.durable+1 && level-e.durable >= minPersistLevels {
 		if err := e.makeDurable(); err != nil {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/noop"
 )
 
 func TestAnApplicationThatIsBehindGetsOnlyWhatItLacks(t *testing.T) {
@@ -33,16 +32,16 @@ func TestAnApplicationThatIsBehindGetsOnlyWhatItLacks(t *testing.T) {
 func TestAStatelessApplicationIsNotReplayed(t *testing.T) {
 	h := newHome(t)
 	h.cfg.RetainBlocks = 1
-	h.mustStart(InProcess(noop.New()))
+	h.mustStart(openNoop())
 	h.grow(3)
-	h.mustStart(InProcess(noop.New()))
+	h.mustStart(openNoop())
 	require.EqualValues(t, 3, h.State.Level)
 	h.grow(1)
 }
 
 func TestAnotherApplicationIsRefusedAndNothingIsOverwritten(t *testing.T) {
 	apps := []func() *Conn{
-		func() *Conn { return InProcess(noop.New()) },
+		openNoop,
 		func() *Conn { return openKV(t, disk.NewMemory()) },
 		func() *Conn { return InProcess(&fragile{}) },
 		func() *Conn { return InProcess(&fragile{salt: "other"}) },

@@ -28,6 +28,8 @@ type Options struct {
 	FirstRound        time.Duration
 	Network           simnet.Network
 	App               func(node int) abci.Application
+	AppStateless      bool
+	AppPersist        func(a abci.Application, sync bool) error
 	// Tx returns the clients' i-th transaction.
 	Tx     func(i int) []byte
 	Record bool
@@ -67,6 +69,7 @@ func New(options Options) (*Run, error) {
 		r.planApplication()
 	}
 	r.config.Seed, r.config.App, r.config.Record = options.Seed, options.App, options.Record
+	r.config.AppStateless, r.config.AppPersist = options.AppStateless, options.AppPersist
 	r.config.RealSignatures = options.RealSignatures
 	var err error
 	if r.World, err = simnet.New(r.config); err != nil {

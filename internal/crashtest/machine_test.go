@@ -131,7 +131,7 @@ func (m *machine) boot() error {
 	if m.app, err = kv.Open(m.disks[kvDisk], kv.Options{BakerScheme: m.genesis.Scheme}); err != nil {
 		return err
 	}
-	conn := app.InProcess(m.app)
+	conn := app.InProcess(m.app, app.Concurrent(), app.PersistWith(m.app.Persist))
 	executor, err := app.Start(context.Background(), app.Config{Conn: conn, Store: s, Genesis: m.genesis})
 	if err != nil {
 		return err

@@ -37,6 +37,8 @@ type Config struct {
 	Logger *slog.Logger
 	// App, if not nil, takes the place of the application in the settings.
 	App abci.Application
+	// AppOptions go with App.
+	AppOptions []app.Option
 	// OnBlock, if not nil, is told of each committed value. It must not block.
 	OnBlock func(*chain.Value, consensus.Round)
 	// Devnet, if not nil, gives the dashboard its controls.

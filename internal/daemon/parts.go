@@ -107,9 +107,9 @@ func (n *Node) builtInApp() bool {
 func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
 	switch {
 	case n.config.App != nil:
-		return app.InProcess(n.config.App), nil
+		return app.InProcess(n.config.App, n.config.AppOptions...), nil
 	case n.settings.App == home.AppNoop:
-		return app.InProcess(noop.New()), nil
+		return app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), nil
 	case n.settings.App != home.AppKV:
 		return app.Dial(ctx, n.settings.App, n.log)
 	}
@@ -121,7 +121,7 @@ func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return app.InProcess(a), nil
+	return app.InProcess(a, app.Concurrent(), app.PersistWith(a.Persist)), nil
 }
 
 func (n *Node) openApp(ctx context.Context) (err error) {

@@ -30,6 +30,9 @@ type Options struct {
 
 // App is the application. It keeps the transactions of a block, uncopied, until
 // Persist, and shares answers between calls: callers must change neither.
+//
+// It does its own locking, and only Persist writes to the disk: connect it with
+// app.Concurrent and app.PersistWith.
 type App struct {
 	abci.BaseApplication
 	opts Options
@@ -56,9 +59,6 @@ func Open(d disk.Disk, opts Options) (*App, error) {
 	}
 	return a, nil
 }
-
-// Concurrent tells the engine that the application locks for itself.
-func (*App) Concurrent() {}
 
 // Info reports the last committed level and its hash.
 func (a *App) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {

@@ -15,19 +15,14 @@ var (
 	executed = &abci.ExecTxResult{}
 )
 
-// App is the application. Its hash is always empty.
+// App is the application. Its hash is always empty. It keeps no state and needs
+// no lock, so it may be connected with app.Stateless and app.Concurrent.
 type App struct{ abci.BaseApplication }
 
 var _ abci.Application = (*App)(nil)
 
 // New returns the application.
 func New() *App { return &App{} }
-
-// Stateless tells the engine that there is nothing to replay at start.
-func (*App) Stateless() {}
-
-// Concurrent tells the engine that calls need no lock.
-func (*App) Concurrent() {}
 
 // Info names the application.
 func (*App) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {

@@ -109,7 +109,7 @@ func (r *rig) start(s *script) {
 	t := r.t
 	st, err := store.Open(r.disk, s.Genesis)
 	require.NoError(t, err)
-	conn := app.InProcess(noop.New())
+	conn := app.InProcess(noop.New(), app.Concurrent(), app.Stateless())
 	executor, err := app.Start(t.Context(), app.Config{Conn: conn, Store: st, Genesis: s.Genesis})
 	require.NoError(t, err)
 	r.Replica, err = New(Config{

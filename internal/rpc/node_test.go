@@ -70,11 +70,14 @@ func (s setup) start(tb testing.TB, limits Limits) *testNode {
 	g := n.newGenesis(s)
 	blocks, err := store.Open(disk.NewMemory(), g)
 	require.NoError(tb, err)
+	var conn *app.Conn
 	if s.app == nil {
-		s.app, err = kv.Open(disk.NewMemory(), kv.Options{})
+		values, err := kv.Open(disk.NewMemory(), kv.Options{})
 		require.NoError(tb, err)
+		conn = app.InProcess(values, app.Concurrent(), app.PersistWith(values.Persist))
+	} else {
+		conn = app.InProcess(s.app)
 	}
-	conn := app.InProcess(s.app)
 	n.executor, err = app.Start(tb.Context(), app.Config{Conn: conn, Store: blocks, Genesis: g, Logger: logger})
 	require.NoError(tb, err)
 	bus, application := events.NewBus(g.FirstLevel-1), freezable{conn, &n.frozen}

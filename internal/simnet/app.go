@@ -10,6 +10,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/app"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 )
 
@@ -38,19 +39,28 @@ type builtIn struct {
 	finalized, committed appState
 }
 
-func (n *Node) newApp() abci.Application {
+// connectApp starts the node's application.
+func (n *Node) connectApp() *app.Conn {
 	c := &n.world.Config
 	if c.App != nil {
-		return witness{c.App(n.Index), n}
+		a := c.App(n.Index)
+		var options []app.Option
+		if c.AppStateless {
+			options = append(options, app.Stateless())
+		}
+		if c.AppPersist != nil {
+			options = append(options, app.PersistWith(func(sync bool) error { return c.AppPersist(a, sync) }))
+		}
+		return app.InProcess(witness{a, n}, options...)
 	}
 	if c.Habit.Forgets {
 		n.appData = appState{}
 	}
 	a := &builtIn{node: n, committed: n.appData}
 	if c.Habit.Persists {
-		return persisting{witness{a, n}, a}
+		return app.InProcess(witness{a, n}, app.PersistWith(a.persist))
 	}
-	return witness{a, n}
+	return app.InProcess(witness{a, n})
 }
 
 func (a *builtIn) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
@@ -120,6 +130,11 @@ func (a *builtIn) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCo
 	return &abci.ResponseCommit{}, nil
 }
 
+func (a *builtIn) persist(bool) error {
+	a.node.appData = a.committed
+	return nil
+}
+
 // witness tells the checks which values an application accepts.
 type witness struct {
 	abci.Application
@@ -134,14 +149,4 @@ func (a witness) ProcessProposal(ctx context.Context, req *abci.RequestProcessPr
 		}
 	}
 	return res, err
-}
-
-type persisting struct {
-	witness
-	app *builtIn
-}
-
-func (p persisting) Persist(bool) error {
-	p.node.appData = p.app.committed
-	return nil
 }

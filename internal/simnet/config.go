@@ -34,6 +34,9 @@ type Config struct {
 	// RealSignatures replaces the cheap stand-in with the real scheme.
 	RealSignatures bool
 
+	// AppStateless and AppPersist go with App, as in sim.Options.
+	AppStateless bool
+	AppPersist   func(a abci.Application, sync bool) error
 	// App returns a node's application, at each start. Nil is the built-in one,
 	// which the next two fields steer.
 	App   func(node int) abci.Application

@@ -80,7 +80,7 @@ func (n *Node) boot() error {
 	if p.store, err = n.openStore(); err != nil {
 		return err
 	}
-	log, conn := slog.New(logRecorder{n}), app.InProcess(n.newApp())
+	log, conn := slog.New(logRecorder{n}), n.connectApp()
 	executor, err := app.Start(context.Background(), app.Config{
 		Conn: conn, Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks, Logger: log,
 	})

@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [system, planted]
+  build-tags: [system, planted, releases]
 linters:
   default: standard
   enable:

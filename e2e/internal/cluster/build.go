@@ -7,7 +7,12 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
+
+// Root is the repository's folder, as seen from a suite's.
+const Root = "../.."
 
 // Binary is the path of the program under test, once Main has built it.
 var Binary string
@@ -28,18 +33,26 @@ func buildAndTest(m *testing.M, buildFlags ...string) {
 			panic(err)
 		}
 		defer func() { _ = os.RemoveAll(dir) }()
-		if Binary, err = build(dir, buildFlags...); err != nil {
+		if Binary, err = build(Root, dir, buildFlags...); err != nil {
 			panic(err)
 		}
 	}
 	m.Run()
 }
 
-// build puts the program in a folder, and returns its path.
-func build(dir string, flags ...string) (string, error) {
+// Build builds the program from a source tree. It lasts until the test ends.
+func Build(t testing.TB, source string, flags ...string) Program {
+	t.Helper()
+	binary, err := build(source, t.TempDir(), flags...)
+	require.NoError(t, err)
+	return Program(binary)
+}
+
+// build puts the program in dir, and returns its path.
+func build(source, dir string, flags ...string) (string, error) {
 	binary := filepath.Join(dir, "tenderbake")
 	cmd := exec.Command("go", slices.Concat([]string{"build", "-o", binary}, flags, []string{"./cmd/tenderbake"})...)
-	cmd.Dir = "../.." // from a suite's folder to the root
+	cmd.Dir = source
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%v: %w\n%s", cmd, err, out)
 	}

@@ -30,9 +30,7 @@ func (c Clock) Skew(t testing.TB, by time.Duration) {
 // OwnClock builds a skewable program for this node alone, which runs from its next start.
 func (n *Node) OwnClock() Clock {
 	n.t.Helper()
-	binary, err := build(n.t.TempDir(), skewable)
-	require.NoError(n.t, err)
 	clock := Clock(n.Home + ".skew")
-	n.binary, n.env = binary, []string{clock.Env()}
+	n.Program, n.env = Build(n.t, Root, skewable), []string{clock.Env()}
 	return clock
 }

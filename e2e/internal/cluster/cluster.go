@@ -20,11 +20,26 @@ type Result struct {
 	Code           int
 }
 
-// Try runs the program to its end.
+// A Program is the path of a build of tenderbake.
+type Program string
+
+// Try runs the program under test to its end.
 func Try(t testing.TB, args ...string) Result {
 	t.Helper()
+	return Program(Binary).Try(t, args...)
+}
+
+// Run runs the program under test, which must succeed, and returns its standard output.
+func Run(t testing.TB, args ...string) string {
+	t.Helper()
+	return Program(Binary).Run(t, args...)
+}
+
+// Try runs the program to its end.
+func (p Program) Try(t testing.TB, args ...string) Result {
+	t.Helper()
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), Binary, args...)
+	cmd := exec.CommandContext(t.Context(), string(p), args...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := cmd.Run(); !errors.As(err, new(*exec.ExitError)) {
 		require.NoError(t, err)
@@ -33,9 +48,9 @@ func Try(t testing.TB, args ...string) Result {
 }
 
 // Run runs the program, which must succeed, and returns its standard output.
-func Run(t testing.TB, args ...string) string {
+func (p Program) Run(t testing.TB, args ...string) string {
 	t.Helper()
-	result := Try(t, args...)
+	result := p.Try(t, args...)
 	require.Zero(t, result.Code, "tenderbake %v: %s", args, result.Stderr)
 	return result.Stdout
 }

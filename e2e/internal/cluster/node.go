@@ -22,16 +22,17 @@ type Node struct {
 	// P2P and RPC are host:port.
 	P2P, RPC string
 	Client   *rpc.HTTP
+	// Program is what the next start runs.
+	Program Program
 
 	port    int // the first of its own
 	raw     *jsonrpc.Client
-	binary  string
 	env     []string
 	process *Process // the last one; nil before the first start
 }
 
-func newNode(t testing.TB, home string, port int) *Node {
-	n := &Node{t: t, Home: home, P2P: loopback(port), RPC: loopback(port + 1), port: port, binary: Binary}
+func newNode(t testing.TB, program Program, home string, port int) *Node {
+	n := &Node{t: t, Home: home, P2P: loopback(port), RPC: loopback(port + 1), Program: program, port: port}
 	var err error
 	n.Client, err = rpc.New(n.URL(), "/websocket")
 	require.NoError(t, err)
@@ -57,7 +58,7 @@ func (n *Node) SpareAddress() string { return "tcp://" + loopback(n.port+portsPe
 func (n *Node) Launch(flags ...string) {
 	n.t.Helper()
 	require.False(n.t, n.Running(), "%s is running already", n.Home)
-	cmd := exec.Command(n.binary, append([]string{"start", "--home", n.Home}, flags...)...)
+	cmd := exec.Command(string(n.Program), append([]string{"start", "--home", n.Home}, flags...)...)
 	cmd.Env = append(os.Environ(), n.env...)
 	n.process = launch(n.t, cmd, n.Home+".log")
 }

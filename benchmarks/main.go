@@ -1,8 +1,8 @@
 //go:build linux
 
 // Command benchmarks runs Tenderbake and CometBFT in turns under "tenderbake
-// bench", and writes the figures into docs/performance.md. Start it with
-// benchmarks/run.
+// bench", and writes the figures into docs/performance.md and the README. Start
+// it with benchmarks/run.
 package main
 
 import (

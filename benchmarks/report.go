@@ -15,6 +15,7 @@ import (
 )
 
 // publish prints the results, and writes them into the page if there is one.
+// The README follows the manual's page only.
 func (s *session) publish(ctx context.Context, failures []error) error {
 	about := s.describe(ctx)
 	if len(failures) > 0 {
@@ -25,7 +26,11 @@ func (s *session) publish(ctx context.Context, failures []error) error {
 		return nil
 	}
 	log.Print("writing ", s.page)
-	return s.samples.write(s.page, about)
+	if err := s.samples.write(s.page, about); err != nil || filepath.Clean(s.page) != manualPage {
+		return err
+	}
+	log.Print("writing ", readmePage)
+	return writeReadme(readmePage, manualPage)
 }
 
 func (s samples) write(page, about string) error {

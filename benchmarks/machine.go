@@ -8,65 +8,66 @@ import (
 	"debug/buildinfo"
 	"fmt"
 	"io/fs"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/prometheus/procfs"
 )
-
-// procField returns the value of a "name: value" line in a file of /proc, or "".
-func procField(path, name string) string {
-	text, _ := os.ReadFile(path) // a missing file has no such line
-	for line := range strings.Lines(string(text)) {
-		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == name {
-			return strings.TrimSpace(value)
-		}
-	}
-	return ""
-}
-
-func procBytes(path, name string) (float64, error) {
-	kibibytes, err := strconv.ParseFloat(strings.TrimSuffix(procField(path, name), " kB"), 64)
-	if err != nil {
-		return 0, fmt.Errorf("%s has no %s", path, name)
-	}
-	return kibibytes * 1024, nil
-}
 
 // peakMemory returns the most bytes that any one node has had resident.
 func (n *network) peakMemory() (peak float64, _ error) {
 	for _, p := range n.nodes {
-		bytes, err := procBytes(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid), "VmHWM")
+		process, err := procfs.NewProc(p.cmd.Process.Pid)
 		if err != nil {
 			return 0, err
 		}
-		peak = max(peak, bytes)
+		status, err := process.NewStatus()
+		if err != nil {
+			return 0, err
+		}
+		if status.VmHWM == 0 {
+			return 0, fmt.Errorf("process %d reports no memory: it has exited", process.PID)
+		}
+		peak = max(peak, float64(status.VmHWM))
 	}
 	return peak, nil
 }
 
 // cpuTime sums the user and system time of all the nodes.
 func (n *network) cpuTime() (sum time.Duration, _ error) {
-	const tick, utime, stime = 10 * ms, 11, 12 // the fields count from the one after the name
 	for _, p := range n.nodes {
-		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+		process, err := procfs.NewProc(p.cmd.Process.Pid)
 		if err != nil {
 			return 0, err
 		}
-		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-		for _, field := range []int{utime, stime} {
-			ticks, err := strconv.Atoi(fields[field])
-			if err != nil {
-				return 0, err
-			}
-			sum += time.Duration(ticks) * tick
+		stat, err := process.Stat()
+		if err != nil {
+			return 0, err
 		}
+		sum += time.Duration(stat.CPUTime() * float64(time.Second))
 	}
 	return sum, nil
+}
+
+// hardware returns the processor's model and the bytes of memory. Where the kernel
+// does not say, they are the architecture and 0.
+func hardware() (model string, memory float64) {
+	model = runtime.GOARCH
+	proc, err := procfs.NewDefaultFS()
+	if err != nil {
+		return model, 0
+	}
+	if cpus, err := proc.CPUInfo(); err == nil && len(cpus) > 0 {
+		model = cmp.Or(cpus[0].ModelName, model)
+	}
+	if info, err := proc.Meminfo(); err == nil && info.MemTotalBytes != nil {
+		memory = float64(*info.MemTotalBytes)
+	}
+	return model, memory
 }
 
 // diskBytes returns the space that a folder's files take, as du does.
@@ -91,7 +92,7 @@ func (s *session) describe(ctx context.Context) string {
 		}
 		return answer[strings.LastIndexByte(answer, '\n')+1:]
 	}
-	memory, _ := procBytes("/proc/meminfo", "MemTotal") // it shows as 0
+	model, memory := hardware()
 	programs := "`" + ask(s.ours, "--version") + "`"
 	if s.cometbft != "" {
 		version := "of an unknown version"
@@ -102,6 +103,6 @@ func (s *session) describe(ctx context.Context) string {
 	}
 	return fmt.Sprintf("Measured on %s by `%s`, with %s. The machine has %d cores (%s), %.0f GB of memory, Linux %s and %s, and the nodes' data is on %s. "+
 		"Each figure is the median of %d repeats, with the least and the greatest in brackets.",
-		time.Now().Format(time.DateOnly), s.commandLineUsed, programs, runtime.NumCPU(), cmp.Or(procField("/proc/cpuinfo", "model name"), runtime.GOARCH),
+		time.Now().Format(time.DateOnly), s.commandLineUsed, programs, runtime.NumCPU(), model,
 		memory/1e9, ask("uname", "-r"), runtime.Version(), ask("df", "--output=fstype", s.work), s.repeats)
 }

@@ -5,22 +5,22 @@ import (
 	"os"
 	"testing"
 
+	"github.com/prometheus/procfs"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 )
 
-// The kernel's measures of a process's memory.
-const (
-	residentPeak = "VmHWM"
-	residentOwn  = "RssAnon" // without the pages of the program's file
-)
+// The kernel's measures of a process's memory. residentOwn leaves out the pages of the program's file.
+func residentPeak(s procfs.ProcStatus) uint64 { return s.VmHWM }
+func residentOwn(s procfs.ProcStatus) uint64  { return s.RssAnon }
 
-func memory(t testing.TB, node *cluster.Node, measure string) int64 {
+func memory(t testing.TB, node *cluster.Node, measure func(procfs.ProcStatus) uint64) int64 {
 	t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", node.PID()))
+	status, err := processOf(t, node).NewStatus()
 	require.NoError(t, err)
-	return 1024 * number(t, measure+`:\s+(\d+) kB`, status)
+	require.NotZero(t, measure(status), "the kernel reports no memory for %s", node.Home)
+	return int64(measure(status))
 }
 
 // forgetPeak has residentPeak start again from what is resident now.
@@ -31,7 +31,14 @@ func forgetPeak(t testing.TB, node *cluster.Node) {
 
 func openFiles(t testing.TB, node *cluster.Node) int64 {
 	t.Helper()
-	files, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", node.PID()))
+	files, err := processOf(t, node).FileDescriptorsLen()
 	require.NoError(t, err)
-	return int64(len(files))
+	return int64(files)
+}
+
+func processOf(t testing.TB, node *cluster.Node) procfs.Proc {
+	t.Helper()
+	process, err := procfs.NewProc(node.PID())
+	require.NoError(t, err)
+	return process
 }

@@ -4,6 +4,9 @@
 // A node lives in a home: a folder that holds its genesis, keys, settings and
 // data. [Init] makes one for a chain of one baker; the commands "tenderbake
 // init" and "tenderbake testnet" make others.
+//
+// The package leaves its host alone: it does not tune the allocator, the timers or
+// the runtime, handle signals, or publish profiles on [net/http.DefaultServeMux].
 package node
 
 import (

@@ -5,6 +5,9 @@ import (
 	"os"
 
 	"github.com/tenderbake-go/tenderbake/internal/cli"
+
+	// These tune the whole process, which a library must not do.
+	_ "github.com/tenderbake-go/tenderbake/internal/malloc"
 	_ "github.com/tenderbake-go/tenderbake/internal/timerslack"
 )
 

@@ -7,8 +7,6 @@ import (
 	"context"
 	"encoding/json"
 	"io/fs"
-	"net/http"
-	"net/http/pprof"
 	"path/filepath"
 	"sync/atomic"
 	"time"
@@ -17,6 +15,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/dashboard"
 	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
 	"github.com/tenderbake-go/tenderbake/internal/metrics"
+	"github.com/tenderbake-go/tenderbake/internal/profiles"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
@@ -113,11 +112,7 @@ func (n *Node) serveMonitoring(context.Context) error {
 		Mempool: func() int { txs, _ := n.pool.Size(); return txs },
 	}))
 	if n.settings.Pprof {
-		n.rpc.Handle("/debug/pprof/", http.HandlerFunc(pprof.Index))
-		n.rpc.Handle("/debug/pprof/cmdline", http.HandlerFunc(pprof.Cmdline))
-		n.rpc.Handle("/debug/pprof/profile", http.HandlerFunc(pprof.Profile))
-		n.rpc.Handle("/debug/pprof/symbol", http.HandlerFunc(pprof.Symbol))
-		n.rpc.Handle("/debug/pprof/trace", http.HandlerFunc(pprof.Trace))
+		n.rpc.Handle(profiles.Path, profiles.Handler())
 	}
 	return nil
 }

@@ -1,6 +1,6 @@
 //go:build cgo
 
-package disk
+package malloc
 
 /*
 #include <malloc.h>
@@ -13,7 +13,4 @@ static void unmapLargeBlocksWhenFreed(void) {
 */
 import "C"
 
-// Pebble takes its memtables from malloc. Left alone, glibc raises its threshold
-// above their size and then keeps freed ones in every thread's arena, which
-// costs a busy disk about 20 MB.
 func init() { C.unmapLargeBlocksWhenFreed() }

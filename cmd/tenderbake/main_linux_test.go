@@ -1,0 +1,15 @@
+//go:build cgo
+
+package main
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/internal/malloc/malloctest"
+)
+
+func TestTheCommandTunesTheAllocator(t *testing.T) {
+	require.True(t, malloctest.ThresholdIsFixed(t))
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"strings"
 	"sync"
 	"syscall"
@@ -44,11 +45,14 @@ func (f *fuse) err() error {
 	}
 }
 
-// fusedFS keeps write errors from Pebble, which answers them with a panic, an
-// exit or endless retries. The first one blows the fuse instead, and from then
-// on every change is dropped, so the files stay as a crash at that moment would
-// have left them. Pebble believes that its writes succeed: whoever calls it
-// must look at the fuse afterwards.
+// fusedFS tells Pebble that every write succeeds, because Pebble answers a failed
+// one with a panic, an exit or endless retries. The first failure blows the fuse
+// instead, and from then on every change is dropped, so the files stay as a crash
+// at that moment would have left them. Whoever calls Pebble must look at the fuse
+// afterwards.
+//
+// It guards every method that can change a file, whether Pebble calls it today or
+// not. TestABlownFuseStopsEveryChange fails if Pebble's interfaces gain one.
 type fusedFS struct {
 	vfs.FS
 	fuse  *fuse
@@ -86,10 +90,11 @@ func (f *fusedFS) openForWriting(name string, open func() (vfs.File, error)) (vf
 }
 
 func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
-	if strings.HasPrefix(f.PathBase(name), "marker.") {
+	if isMarker(f.PathBase(name)) {
 		// Pebble syncs the directory once for a new manifest and the marker that names
 		// it, so a power cut could keep the marker alone. It then removes the old
 		// marker, which must not be the only one either.
+		// See TestAManifestIsDurableBeforeItsMarkerExists.
 		f.change(f.syncDir)
 		defer f.change(f.syncDir)
 	}
@@ -108,6 +113,10 @@ func (f *fusedFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.F
 	return f.openForWriting(to, func() (vfs.File, error) { return f.FS.ReuseForWrite(from, to, c) })
 }
 
+func (f *fusedFS) OpenReadWrite(name string, c vfs.DiskWriteCategory, opts ...vfs.OpenOption) (vfs.File, error) {
+	return f.openForWriting(name, func() (vfs.File, error) { return f.FS.OpenReadWrite(name, c, opts...) })
+}
+
 func (f *fusedFS) OpenDir(name string) (vfs.File, error) {
 	dir, err := f.FS.OpenDir(name)
 	if err != nil {
@@ -122,7 +131,7 @@ func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
 		time.Sleep(retryPause)
 		return nil, err
 	}
-	if strings.HasSuffix(name, ".blob") {
+	if strings.HasSuffix(name, blobSuffix) {
 		if err := f.checkBlob(name); err != nil {
 			return nil, err
 		}
@@ -132,6 +141,7 @@ func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
 
 // checkBlob finds a blob file that is missing or has a bad footer, at which
 // Pebble would panic. The error must not be one that Pebble knows for damage.
+// See TestNoDamageToAnyFileGoesUnnoticed.
 func (f *fusedFS) checkBlob(name string) error {
 	file, err := f.FS.Open(name)
 	if err == nil {
@@ -168,7 +178,29 @@ func (f *fusedFS) Remove(name string) error {
 	return nil
 }
 
+func (f *fusedFS) RemoveAll(name string) error {
+	f.change(func() error { return f.FS.RemoveAll(name) })
+	return nil
+}
+
+func (f *fusedFS) Link(from, to string) error {
+	f.change(func() error { return f.FS.Link(from, to) })
+	return nil
+}
+
+// MkdirAll returns its error, as Lock does: Pebble calls them only while it opens,
+// and can still give up.
+func (f *fusedFS) MkdirAll(dir string, mode os.FileMode) error {
+	if err := f.fuse.err(); err != nil {
+		return err
+	}
+	return f.FS.MkdirAll(dir, mode)
+}
+
 func (f *fusedFS) Lock(name string) (io.Closer, error) {
+	if err := f.fuse.err(); err != nil {
+		return nil, err
+	}
 	lock, err := f.FS.Lock(name)
 	// A path error is about the lock's file, and any other about the lock.
 	if _, aboutFile := errors.AsType[*fs.PathError](err); err != nil && !aboutFile {
@@ -201,6 +233,18 @@ type fusedFile struct {
 func (f *fusedFile) Write(p []byte) (int, error) {
 	f.fs.change(func() error { _, err := f.File.Write(p); return err })
 	return len(p), nil
+}
+
+func (f *fusedFile) WriteAt(p []byte, offset int64) (int, error) {
+	f.fs.change(func() error { _, err := f.File.WriteAt(p, offset); return err })
+	return len(p), nil
+}
+
+// Preallocate is only a hint, which some file systems refuse, so its failure does
+// not blow the fuse.
+func (f *fusedFile) Preallocate(offset, length int64) error {
+	f.fs.change(func() error { _ = f.File.Preallocate(offset, length); return nil })
+	return nil
 }
 
 func (f *fusedFile) Sync() error {

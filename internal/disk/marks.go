@@ -4,6 +4,10 @@ package disk
 // that a crash cut short, and drops it and all that follows. A flipped bit would
 // thus silently undo synced writes, a signing record among them. So a small file
 // says how far each of the two was synced, and they are checked against it.
+//
+// This assumes that Pebble only appends to those files, and that it takes its
+// lock, at which they are checked, before it opens any file. See
+// TestPebbleOnlyAppendsToItsLogAndManifest and TestPebbleLocksBeforeItOpensAnyFile.
 
 import (
 	"bytes"
@@ -14,8 +18,6 @@ import (
 	"io"
 	"io/fs"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -28,30 +30,6 @@ const (
 	// made after its sync, so one that is late or lost only promises less.
 	markDelay = 20 * time.Millisecond
 )
-
-// A journal is a kind of file that Pebble appends to.
-type journal int
-
-const (
-	writeAheadLog journal = iota
-	manifest
-	journals
-)
-
-var journalNames = [journals]struct{ prefix, suffix string }{writeAheadLog: {"", ".log"}, manifest: {"MANIFEST-", ""}}
-
-func (j journal) name(number uint64) string {
-	return fmt.Sprintf("%s%06d%s", journalNames[j].prefix, number, journalNames[j].suffix)
-}
-
-// number returns that of a file of this kind, and 0 for any other.
-func (j journal) number(name string) uint64 {
-	number, _ := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(name, journalNames[j].prefix), journalNames[j].suffix), 10, 64)
-	if j.name(number) != name {
-		return 0
-	}
-	return number
-}
 
 // A mark describes the start of a file. The zero mark promises nothing.
 type mark struct {
@@ -119,11 +97,12 @@ func (m *marks) open() error {
 // check returns the marks whose files are still there.
 func (m *marks) check(saved markSet, names []string) (kept markSet, _ error) {
 	if log := saved[writeAheadLog].Number; log > 0 {
-		// A log goes only once a later one is there, and comes only after the manifest's marker.
+		// Pebble removes a log only once a later one exists, and makes its first log
+		// after the manifest's marker. See TestAPowerCutIsNeverTakenForDamage.
 		if !slices.ContainsFunc(names, func(name string) bool { return writeAheadLog.number(name) >= log }) {
 			return kept, fmt.Errorf("%w (%s is missing)", ErrDamaged, writeAheadLog.name(log))
 		}
-		if !slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, "marker.manifest.") }) {
+		if !slices.ContainsFunc(names, isManifestMarker) {
 			return kept, fmt.Errorf("%w (the marker of the manifest is missing)", ErrDamaged)
 		}
 	}

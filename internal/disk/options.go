@@ -74,9 +74,7 @@ func (p Profile) pebbleOptions() *pebble.Options {
 		// Pebble's own wait would outlast a failure; see awaitCompaction.
 		L0StopWritesThreshold: math.MaxInt32,
 	}
-	// The usual scheduler wakes ten times a second to see if the limit on compactions
-	// has risen, which was much of an idle node's CPU time. Ours is always one.
-	o.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
+	o.Experimental.CompactionScheduler = &serialScheduler{}
 	o.Experimental.EnableColumnarBlocks = func() bool { return true }
 	for level := range o.TargetFileSizes {
 		o.TargetFileSizes[level] = tableBytes

@@ -82,7 +82,9 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 	return &bulkDisk{Disk: d, files: bulk}, nil
 }
 
-// findBlobs fails if a blob file is missing, at which a read would panic.
+// findBlobs fails if a blob file is missing, at which a read would panic. It
+// assumes that a blob file keeps the number by which tables refer to it, which
+// holds while Pebble rewrites none. See TestPebbleRewritesNoBlobFile.
 func findBlobs(db *pebble.DB, files vfs.FS, dir string) error {
 	// An iterator keeps compaction from deleting the files of the tables that it sees.
 	it, err := db.NewIter(nil)
@@ -93,7 +95,7 @@ func findBlobs(db *pebble.DB, files vfs.FS, dir string) error {
 	levels, err := db.SSTables()
 	for _, table := range slices.Concat(levels...) {
 		for _, number := range table.GetBlobReferenceFiles() {
-			if _, err := files.Stat(files.PathJoin(dir, fmt.Sprintf("%06d.blob", uint64(number)))); err != nil {
+			if _, err := files.Stat(files.PathJoin(dir, blobName(uint64(number)))); err != nil {
 				return err
 			}
 		}
@@ -256,6 +258,8 @@ func (b *pebbleBatch) Commit(sync bool) error {
 		}
 	}
 	err := batch.Commit(mode)
+	// Pebble is not told of a failed sync, but it returns only after the attempt, so
+	// the fuse has blown by now. See TestPebbleSyncsBeforeACommitReturns.
 	return cmp.Or(d.fuse.err(), d.explain(err))
 }
 
@@ -267,7 +271,8 @@ type pebbleLogger struct {
 func (l pebbleLogger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
 func (l pebbleLogger) Errorf(format string, args ...any) { l.Infof(format, args...) }
 
-// Fatalf can return because nothing that Pebble does next reaches the files.
+// Fatalf blows the fuse where Pebble expects the process to end. It can return
+// because nothing that Pebble does next reaches the files.
 func (l pebbleLogger) Fatalf(format string, args ...any) {
 	l.disk.fuse.blow(l.disk.explain(fmt.Errorf(format, args...)))
 }

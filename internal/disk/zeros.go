@@ -14,7 +14,10 @@ const (
 
 // zeroedLogs keeps zeros written ahead of the end of Pebble's log. A sync of
 // bytes that a file already had is about a sixth quicker than one that also has to
-// record its new size. Pebble reads zeros as the end of a log.
+// record its new size.
+//
+// This assumes that Pebble reads zeros as the end of a log, even of one that is not
+// its last. See TestPebbleReadsZerosAsTheEndOfALog.
 type zeroedLogs struct{ vfs.FS }
 
 func (z zeroedLogs) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {

@@ -1,17 +1,13 @@
 package index
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/disk"
 )
-
-const formatVersion = 1
 
 // An epoch ends once it has 1/epochShare of all entries, within these bounds.
 // So a long chain has few epochs to look in, and a pruned one wastes little.
@@ -63,28 +59,6 @@ func loadEpochs(d disk.Disk) (epochs []epoch, err error) {
 		return err == nil
 	})
 	return epochs, errors.Join(scanErr, err)
-}
-
-// checkIdentity marks a new disk as this chain's, and refuses another's.
-func checkIdentity(d disk.Disk, genesis consensus.Hash) error {
-	const wayOut = "remove the index's folder, and it is built again"
-	want := append([]byte{formatVersion}, genesis[:]...)
-	got, err := d.Get([]byte(identityKey))
-	switch {
-	case errors.Is(err, disk.ErrNotFound):
-		b := d.NewBatch()
-		b.Set([]byte(identityKey), want)
-		return b.Commit(false)
-	case err != nil:
-		return err
-	case len(got) == 0:
-		return errDamaged
-	case got[0] != formatVersion:
-		return fmt.Errorf("the index has format %d, and this version reads format %d; upgrade, or %s", got[0], formatVersion, wayOut)
-	case !bytes.Equal(got, want):
-		return fmt.Errorf("the index is of the chain with genesis %X, not %X; %s", got[1:], want[1:], wayOut)
-	}
-	return nil
 }
 
 // rewind drops the epochs that have to be indexed again: those made while the

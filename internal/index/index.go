@@ -95,7 +95,7 @@ func Open(cfg Config) (*Index, error) {
 		hurry:    make(chan struct{}, 1),
 		searches: make(chan struct{}, maxSearches),
 	}
-	if err := checkIdentity(cfg.Disk, cfg.Genesis.Hash()); err != nil {
+	if err := prepareDisk(cfg.Disk, cfg.Genesis.Hash()); err != nil {
 		return nil, err
 	}
 	epochs, err := loadEpochs(cfg.Disk)

@@ -232,5 +232,5 @@ func TestOpenRefusesAnotherChainOrFormat(t *testing.T) {
 		return err
 	}
 	require.ErrorIs(t, openWith(epochsKey+"x", 1), disk.ErrDamaged)
-	require.ErrorContains(t, openWith(identityKey, formatVersion+1), "has format 2")
+	require.ErrorContains(t, openWith(identityKey, byte(format.Latest()+1)), "has format 2")
 }

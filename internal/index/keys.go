@@ -23,8 +23,9 @@ import (
 // The index's own records lie after all epochs. Every batch writes one, so
 // anywhere else they would make each of Pebble's tables span the old epochs.
 const (
-	identityKey = "\xff\xff\xff\xffi"
-	epochsKey   = "\xff\xff\xff\xffe"
+	identityKey  = "\xff\xff\xff\xffi"
+	epochsKey    = "\xff\xff\xff\xffe"
+	migrationKey = "\xff\xff\xff\xffm"
 )
 
 type table byte

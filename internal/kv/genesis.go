@@ -78,8 +78,9 @@ func genesisState(req *abci.RequestInitChain, opts Options) (*state, error) {
 		return nil, fmt.Errorf("the bakers' stake adds up to more than %d", maxPower)
 	}
 	s.table, s.records = f.table, f.finish()
-	s.records[keyFormat], s.records[keyRules] = encode[int64](format), encode(*r)
+	s.records[keyFormat], s.records[keyRules] = formatRecord(hashedFormat), encode(*r)
 	s.head.Hash = nextHash(nil, nil, s.records)
+	s.records[keyFormat] = formatRecord(format.Latest())
 	return s, nil
 }
 

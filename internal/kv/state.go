@@ -14,9 +14,6 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
-// format changes with the layout on disk or the way the hash is made.
-const format = 1
-
 // Each kind of key has its own first byte, so no user's key can reach the rest.
 // Users' values are stored as they are, and everything else as JSON.
 const (
@@ -28,6 +25,7 @@ const (
 	prefixTime      = "t" // + level: its time, if stake stopped ruling after it
 	keyFormat       = "F"
 	keyHead         = "H"
+	keyMigration    = "M"
 	keyRules        = "R"
 	keyTable        = "T"
 )
@@ -65,20 +63,8 @@ type state struct {
 }
 
 func (s *state) load(opts Options) error {
-	var version int64
-	found, err := read(s, keyFormat, &version)
-	if err != nil {
+	if found, err := s.upgrade(); err != nil || !found {
 		return err
-	}
-	if !found {
-		empty := true
-		if err := s.disk.Scan(nil, nil, false, func(_, _ []byte) bool { empty = false; return false }); err != nil || empty {
-			return err
-		}
-		return errors.New("the disk holds data that is not this application's")
-	}
-	if version != format {
-		return fmt.Errorf("the state is in format %d and this program reads format %d: run the release that wrote it", version, format)
 	}
 	s.rules = new(rules)
 	if err := errors.Join(mustRead(s, keyRules, s.rules), mustRead(s, keyHead, &s.head), mustRead(s, keyTable, &s.table)); err != nil {

@@ -13,7 +13,12 @@ import (
 // damaged to open. If part of the record is lost, what is left is Unsure.
 func Reset(d disk.Disk, g *chain.Genesis) error {
 	s := newStore(d, g)
-	if err := s.checkFormat(); err != nil && !unreadable(err) {
+	if version, err := s.checkFormat(); err == nil {
+		// Only today's format of the signing record can be read.
+		if err := s.upgrade(version); err != nil {
+			return err
+		}
+	} else if !unreadable(err) {
 		return err
 	}
 	record, err := s.salvageSigned()

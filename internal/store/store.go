@@ -6,7 +6,6 @@
 package store
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"sync"
@@ -17,12 +16,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/store/pb"
 )
 
-const (
-	// formatVersion rises with each change that an older program would misread.
-	formatVersion = 1
-	// recentLevels is how many of the newest levels have their Meta in memory.
-	recentLevels = 16
-)
+// recentLevels is how many of the newest levels have their Meta in memory.
+const recentLevels = 16
 
 var (
 	// ErrNotFound says that the store has not reached a level.
@@ -78,14 +73,14 @@ type view struct {
 var _ chain.History = (*Store)(nil)
 
 // Open returns the store on d, which the caller closes. An empty disk becomes
-// the store of g's chain.
+// the store of g's chain, and one of an earlier format is migrated.
 func Open(d disk.Disk, g *chain.Genesis) (*Store, error) {
 	s := newStore(d, g)
-	err := s.checkFormat()
+	version, err := s.checkFormat()
 	if errors.Is(err, ErrNotFound) {
 		err = s.create()
 	} else if err == nil {
-		err = s.load()
+		err = s.load(version)
 	}
 	if err != nil {
 		return nil, err
@@ -97,24 +92,6 @@ func newStore(d disk.Disk, g *chain.Genesis) *Store {
 	first := g.FirstLevel
 	empty := head{history: first - 1, swept: first, base: first, executed: first - 1, decided: first - 1}
 	return &Store{disk: d, genesis: g, batch: d.NewBatch(), head: empty, visible: view{head: empty, flushed: empty.decided}}
-}
-
-func (s *Store) checkFormat() error {
-	var format pb.Format
-	hash := s.genesis.Hash()
-	switch err := read(s.disk, keyFormat, &format); {
-	case errors.Is(err, ErrNotFound):
-		return err
-	case err != nil:
-		return explain("the store's format", err)
-	case format.Version != formatVersion:
-		return fmt.Errorf("the store has format %d, and this program reads only format %d: run the newer tenderbake that wrote it",
-			format.Version, formatVersion)
-	case !bytes.Equal(format.Genesis, hash[:]):
-		return fmt.Errorf("the store is from another chain (%q, genesis hash %X) than the genesis file (%q, genesis hash %v): "+
-			"put the right genesis file back, or use another home", format.ChainId, format.Genesis, s.genesis.ChainID, hash)
-	}
-	return nil
 }
 
 func (s *Store) create() error {
@@ -130,12 +107,10 @@ func (s *Store) create() error {
 	return s.Sync()
 }
 
-func (s *Store) putFormat() {
-	hash := s.genesis.Hash()
-	s.put(keyFormat, &pb.Format{Version: formatVersion, Genesis: hash[:], ChainId: s.genesis.ChainID})
-}
-
-func (s *Store) load() error {
+func (s *Store) load(version int) error {
+	if err := s.upgrade(version); err != nil {
+		return err
+	}
 	var h pb.Head
 	if err := read(s.disk, keyHead, &h); err != nil {
 		return explain("the store's head", err)

@@ -200,7 +200,7 @@ func TestAnotherChainOrFormatIsRefusedUntouched(t *testing.T) {
 		require.Equal(t, before, after)
 	}
 	refuses(chaintest.New(3, chaintest.Cheap).Genesis, "another chain")
-	set(t, d, keyFormat, seal(keyFormat, &pb.Format{Version: formatVersion + 1}))
+	set(t, d, keyFormat, seal(keyFormat, &pb.Format{Version: uint32(format.Latest() + 1)}))
 	refuses(c.Genesis, "has format 2")
 }
 

@@ -30,6 +30,7 @@ func TestPinnedMessages(t *testing.T) {
 			Listen: "0.0.0.0:26656", Incarnation: 0x0102030405060708, WantsPeers: true,
 		},
 		"hello-of-a-newer-version": &pb.Hello{Version: 99},
+		"hello-with-capabilities":  &pb.Hello{Version: Version, Capabilities: 0b101},
 		"verdict-welcome":          &pb.Verdict{Answer: pb.Verdict_WELCOME},
 		"verdict-full":             &pb.Verdict{Answer: pb.Verdict_FULL, Records: list},
 		"verdict-banned":           &pb.Verdict{Answer: pb.Verdict_BANNED},

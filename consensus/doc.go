@@ -30,6 +30,9 @@
 //     its value, and a new value's author is that proposer;
 //   - a [Value], however it arrives, holds a true eQC of its parent.
 //
+// A process checks its own invariants as it goes, such as that it never signs
+// twice or goes back a round, and panics if one is broken.
+//
 // # The paper's names
 //
 // Each procedure has the paper's name, except for these:

@@ -79,6 +79,15 @@ func (t *Tenderbake) Proposal(level Level, round Round) *Proposal {
 	return nil
 }
 
+// Power returns the power of the votes that have been counted for a ballot. It is
+// 0 if [Tenderbake.Keeps] is false for the ballot's round.
+func (t *Tenderbake) Power(ballot Ballot) int64 {
+	if s := t.slot(ballot.At()); s != nil {
+		return s.tally(ballot.Kind).power[ballot.Value]
+	}
+	return 0
+}
+
 // Buffered counts the proposals and votes kept: at most 6n + 3, with committees
 // of up to n members.
 func (t *Tenderbake) Buffered() (count int) {
@@ -175,6 +184,7 @@ func (t *Tenderbake) gain(value Value) {
 
 // adopt takes in a certificate that improves on what is held, with its value.
 func (t *Tenderbake) adopt(certified Block) {
+	assert(certified.QC.Level == t.p.Level() && certified.QC.Value == certified.Value.Hash(), "a certificate is adopted at its level, with its value")
 	if certified.QC.Kind == Endorse {
 		t.decision = certified
 	} else {

@@ -83,6 +83,8 @@ func (t *Tenderbake) vote(ballot Ballot) bool {
 
 func (t *Tenderbake) sign(kind Kind, message Message) {
 	level, round := message.At()
+	assert(t.p.IsBaker() && level == t.p.Level(), "only a member signs, and only at its level")
+	assert(t.lastSign.before(position{level, round, kind}), "a baker signs in order, and nothing twice")
 	t.lastSign = position{level, round, kind}
 	t.p.Emit(Sign{message})
 }

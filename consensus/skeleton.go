@@ -112,6 +112,7 @@ func (p *Process) runConsensusInstance() {
 		p.phaseEnd = Never // the last round that has a number
 		return
 	}
+	assert(round > p.round || round == p.round && phase > p.phase, "a process never goes back to an earlier phase")
 	if round != p.round {
 		if p.advance(round); p.decided {
 			return

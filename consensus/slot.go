@@ -66,8 +66,16 @@ func (t *tally) add(from Peer, vote *Vote, committee Committee) bool {
 			quorum = append(quorum, v)
 		}
 	}
+	assert(powerOf(quorum, committee) >= committee.Quorum(), "a certificate has a quorum of distinct members")
 	t.certify(from, committee.Certify(quorum))
 	return true
+}
+
+func powerOf(votes []*Vote, committee Committee) (power int64) {
+	for _, vote := range votes {
+		power += committee.Power(vote.Voter)
+	}
+	return power
 }
 
 func (t *tally) certify(from Peer, qc *QC) {

@@ -191,8 +191,12 @@ func (t *Tenderbake) preendorse() bool {
 		s.submitted = true
 		p.Emit(Validate{s.proposal})
 	}
-	return s.accepted && (p.Responsive() || s.timely) &&
-		t.vote(Ballot{Preendorse, p.Level(), p.Round(), s.proposal.Value.Hash()})
+	if !s.accepted || !p.Responsive() && !s.timely {
+		return false
+	}
+	lock, value := t.signed.Lock, s.proposal.Value.Hash()
+	assert(lock == nil || lock.Value == value || RoundOf(s.proposal.PQC) > lock.Round, "only a later pQC overrides a lock")
+	return t.vote(Ballot{Preendorse, p.Level(), p.Round(), value})
 }
 
 // lockAllows is the voting rule. The paper's lacks the first case, so that an
@@ -233,6 +237,7 @@ func (t *Tenderbake) endorse() bool {
 	if RoundOf(pqc) != t.p.Round() || !t.maySign(pqc.Round, Endorse) {
 		return false
 	}
+	assert(RoundOf(t.signed.Lock) <= pqc.Round, "a lock never moves to an earlier round")
 	t.signed.Lock, t.signed.LockedValue = pqc, t.endorsable.Value
 	return t.vote(Ballot{Endorse, pqc.Level, pqc.Round, pqc.Value})
 }

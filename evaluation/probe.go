@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"log/slog"
 	"runtime"
 	"time"
 
@@ -19,6 +18,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/noop"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 	"github.com/tenderbake-go/tenderbake/internal/simnet"
 	"github.com/tenderbake-go/tenderbake/internal/store"
@@ -87,25 +87,19 @@ func (s *script) newProbe(self int) (*probe, error) {
 	if err != nil {
 		return nil, err
 	}
-	blocks.SaveSigned(store.SigningRecord{})
-	if err := blocks.Sync(); err != nil {
+	if err := signing.EnsureRecord(blocks, store.SigningRecord{}); err != nil {
 		return nil, err
 	}
-	conn, log := app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), slog.New(slog.DiscardHandler)
-	executor, err := app.Start(context.Background(), app.Config{Conn: conn, Store: blocks, Genesis: s.genesis, Logger: log})
-	if err != nil {
-		return nil, err
-	}
-	p.head.state = executor.State()
-	p.replica, err = replica.New(replica.Config{
-		Clock: func() consensus.Time { return p.now }, Network: p, Store: blocks, Executor: executor, Logger: log,
-		Pool:   mempool.New(mempool.DefaultConfig(), conn, p, 0, func() {}),
+	p.replica, err = replica.Open(context.Background(), replica.Config{
+		Clock: func() consensus.Time { return p.now }, Network: p, Mempool: mempool.DefaultConfig(),
+		App:    app.Config{Conn: app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), Store: blocks, Genesis: s.genesis},
 		Signer: signer.Local(s.genesis.ChainID, s.keys[self]), Policy: simnet.Defaults(0).Policy,
 		OnBlock: func(e replica.Executed) { p.head = replicaHead{e.State, e.QC} },
 	})
 	if err != nil {
 		return nil, err
 	}
+	p.head.state = p.replica.Executor.State()
 	for _, member := range s.peers(self) {
 		p.replica.Connected(peerID(member), peer.Hello{Baker: s.address(member)})
 	}

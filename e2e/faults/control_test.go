@@ -20,7 +20,7 @@ func TestCrashPointsCatchBrokenBuilds(t *testing.T) {
 		complaints         []string
 	}{
 		"sending before saving": {
-			"internal/replica/signing.go", "dirty := r.Store.Dirty()", "r.sendOutbox(); dirty := r.Store.Dirty()",
+			"internal/replica/ledger.go", "dirty := l.store.Dirty()", "l.outbox.Send(); dirty := l.store.Dirty()",
 			[]string{"the signing record lacks what was sent", "signed twice"},
 		},
 		"not syncing decisions": {

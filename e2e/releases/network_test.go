@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -32,7 +31,6 @@ func testUpgrades(t *testing.T, released, current cluster.Program) {
 			// Without discovery, a node that joins has only the peers that it is given.
 			net := released.NewNetwork(t, 4, 0, "--keys", chain.keys, "--votes", chain.votes, "--first-round", "500ms",
 				"--discover=false", "--min-block-interval", "30ms", "--log-level", "debug")
-			defer reportDrops(t, net) // also after a stall, of which they are the likely cause
 			testUpgrade(t, net.Start(), released, current)
 		})
 	}
@@ -60,7 +58,7 @@ func testUpgrade(t *testing.T, net *cluster.Network, released, current cluster.P
 	acknowledged := load.Stop()
 	for _, baker := range bakers {
 		baker.RequireWrites(acknowledged)
-		requireNoFaultsCounted(t, baker)
+		requireNoDrops(t, baker)
 	}
 }
 
@@ -148,23 +146,14 @@ func requireSameChain(t *testing.T, nodes []*cluster.Node) {
 
 // stop first checks the node's counters, which a restart resets.
 func stop(t *testing.T, node *cluster.Node) {
-	requireNoFaultsCounted(t, node)
+	requireNoDrops(t, node)
 	node.Stop()
 }
 
-// reportDrops fails with the first line in which each node logged that it dropped a peer.
-func reportDrops(t *testing.T, net *cluster.Network) {
-	for _, node := range net.Nodes {
-		for line := range strings.Lines(node.Log()) {
-			if strings.Contains(line, dropReason) {
-				t.Errorf("%s dropped a peer: %s", filepath.Base(node.Home), line)
-				break
-			}
-		}
+func requireNoDrops(t *testing.T, node *cluster.Node) {
+	for line := range strings.Lines(node.Log()) {
+		require.NotContains(t, line, dropReason, "%s dropped a peer", node.Home)
 	}
-}
-
-func requireNoFaultsCounted(t *testing.T, node *cluster.Node) {
 	families := scrape(t, node)
 	for _, name := range []string{"tenderbake_p2p_dropped_peers_total", "tenderbake_consensus_equivocations_total"} {
 		require.Contains(t, families, name)

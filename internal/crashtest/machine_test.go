@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 	"github.com/tenderbake-go/tenderbake/internal/store"
@@ -64,6 +64,7 @@ type machine struct {
 	promises
 
 	replica *replica.Replica // nil while the machine is off
+	store   *store.Store
 	app     *kv.App
 	wakeAt  consensus.Time
 }
@@ -120,28 +121,19 @@ func (m *machine) boot() error {
 	if err != nil {
 		return err
 	}
-	record, err := s.Signed()
-	if err == nil && record == nil {
-		s.SaveSigned(store.SigningRecord{})
-		err = s.Sync()
-	}
-	if err != nil {
+	if err := signing.EnsureRecord(s, store.SigningRecord{}); err != nil {
 		return err
 	}
 	if m.app, err = kv.Open(m.disks[kvDisk], kv.Options{BakerScheme: m.genesis.Scheme}); err != nil {
 		return err
 	}
 	conn := app.InProcess(m.app, app.Concurrent(), app.PersistWith(m.app.Persist))
-	executor, err := app.Start(context.Background(), app.Config{Conn: conn, Store: s, Genesis: m.genesis})
-	if err != nil {
-		return err
-	}
 	pool := mempool.DefaultConfig()
 	pool.CacheTxs = 1000
-	m.replica, err = replica.New(replica.Config{
-		Clock: func() consensus.Time { return m.now }, Network: m, Store: s, Executor: executor,
-		Pool:   mempool.New(pool, conn, m, executor.State().Level, func() { m.replica.TxsAdded(); m.wakeAt = m.now }),
-		Signer: signer.Local(m.genesis.ChainID, m.key), Logger: slog.New(slog.DiscardHandler), OnBlock: m.report,
+	m.store = s
+	m.replica, err = replica.Open(context.Background(), replica.Config{
+		Clock: func() consensus.Time { return m.now }, Network: m, App: app.Config{Conn: conn, Store: s, Genesis: m.genesis},
+		Mempool: pool, Signer: signer.Local(m.genesis.ChainID, m.key), Wake: func() { m.wakeAt = m.now }, OnBlock: m.report,
 		Policy: replica.Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20, SlowApp: m.slowApp},
 	})
 	m.wakeAt = m.now
@@ -164,21 +156,21 @@ func (m *machine) switchOff(keep [2]int) {
 	})
 	for _, other := range m.machines {
 		if linked && other.up() {
-			other.replica.Pool.Disconnected(m.id())
+			other.replica.Mempool.Disconnected(m.id())
 			other.replica.Disconnected(m.id())
 		}
 	}
 }
 
 func (m *machine) connect(other *machine) {
-	m.replica.Pool.Connected(other.id())
+	m.replica.Mempool.Connected(other.id())
 	m.replica.Connected(other.id(), peer.Hello{Baker: sig.AddressOf(other.key.Public().Bytes())})
 	m.wakeAt = m.now
 }
 
 func (m *machine) submit(tx []byte) {
 	receipts := make([]mempool.Receipt, 1)
-	m.replica.Pool.Submit(context.Background(), [][]byte{tx}, receipts)
+	m.replica.Mempool.Submit(context.Background(), [][]byte{tx}, receipts)
 	m.check(m.blame("refuses a transaction", receipts[0].Err))
 }
 
@@ -186,7 +178,7 @@ func (m *machine) receive(f frame) {
 	switch {
 	case !m.up():
 	case f.lane == peer.Txs:
-		m.replica.Pool.Receive(context.Background(), f.from.id(), f.bytes)
+		m.replica.Mempool.Receive(context.Background(), f.from.id(), f.bytes)
 	default:
 		m.replica.Receive(f.from.id(), f.bytes)
 		m.wakeAt = m.now

@@ -59,7 +59,7 @@ func compareRounds(a, b consensus.Ballot) int {
 
 // checkRecord checks that nothing that was sent at an undecided level is forgotten.
 func (m *machine) checkRecord() error {
-	record, err := m.replica.Store.Signed()
+	record, err := m.store.Signed()
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (m *machine) checkRecord() error {
 		}
 	}
 	for _, b := range m.sent {
-		if b.Level <= m.replica.Store.Decided() {
+		if b.Level <= m.store.Decided() {
 			continue
 		}
 		order := compareRounds(consensus.Ballot{Level: record.Level, Round: record.Round}, b)
@@ -92,7 +92,7 @@ func (m *machine) checkRecord() error {
 
 // checkState checks that kv shows the chain as of a level no lower than the last reported.
 func (m *machine) checkState() error {
-	for level := m.head() + 1; level <= m.replica.Store.Executed(); level++ {
+	for level := m.head() + 1; level <= m.store.Executed(); level++ {
 		if err := m.recordStored(level); err != nil {
 			return err
 		}
@@ -103,8 +103,8 @@ func (m *machine) checkState() error {
 			return err
 		}
 		level := consensus.Level(answer.Height)
-		if level < m.reported || level != m.replica.Store.Decided() {
-			return fmt.Errorf("%w: it reported %d, its store has %d and kv has %d", errForgotLevel, m.reported, m.replica.Store.Decided(), level)
+		if level < m.reported || level != m.store.Decided() {
+			return fmt.Errorf("%w: it reported %d, its store has %d and kv has %d", errForgotLevel, m.reported, m.store.Decided(), level)
 		}
 		if want := m.states[level][keyName(i)]; string(answer.Value) != want {
 			return fmt.Errorf("%w: at level %d, %s is %q and not %q", errWrongState, level, keyName(i), answer.Value, want)
@@ -116,7 +116,7 @@ func (m *machine) checkState() error {
 
 // recordStored records a level that was decided before a crash, and executed during the start.
 func (m *machine) recordStored(level consensus.Level) error {
-	s := m.replica.Store
+	s := m.store
 	value, valueErr := s.Value(level)
 	qc, qcErr := s.Certificate(level)
 	result, resultErr := s.Result(level)

@@ -86,7 +86,7 @@ func New(ctx context.Context, config Config) (*Node, error) {
 	}
 	for _, open := range []func(context.Context) error{
 		n.lockHome, n.listenForClients, n.awaitSigner, n.listenForPeers, n.openStore, n.awaitApp, n.openIndex,
-		n.openMonitor, n.openReplica, n.openRPC, n.serveMonitoring,
+		n.openMonitor, n.showStart, n.openRPC, n.serveMonitoring,
 	} {
 		if err := open(ctx); err != nil {
 			return nil, errors.Join(err, n.Close())

@@ -29,7 +29,7 @@ func (n *Node) awaitApp(ctx context.Context) error {
 	if !n.builtInApp() {
 		defer n.openLobby(diagnosis.Application, "for its application to connect and catch up: look at the logs of both")()
 	}
-	return n.openApp(ctx)
+	return n.openReplica(ctx)
 }
 
 // openLobby tells every client what the node waits for, until it is closed.

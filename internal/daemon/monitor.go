@@ -82,10 +82,15 @@ func (n *Node) openMonitor(context.Context) error {
 	if remote, ok := n.signer.(*signer.Remote); ok {
 		n.signerDown = remote.Err
 	}
-	if n.signer != nil {
-		n.signer = timedSigner{n.signer, &n.monitor}
-	}
 	return nil
+}
+
+// monitoredSigner returns the node's signer, if any, with its calls timed.
+func (n *Node) monitoredSigner() signer.Signer {
+	if n.signer == nil {
+		return nil
+	}
+	return timedSigner{n.signer, &n.monitor}
 }
 
 // bakerNames returns the names that a genesis file gives its bakers, if any.

@@ -17,6 +17,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/p2p"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
+	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
 	"github.com/tenderbake-go/tenderbake/internal/rpc"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
@@ -78,16 +80,9 @@ func (n *Node) openStore(context.Context) error {
 	if n.store, err = store.Open(n.metrics.TimeSyncs(d), n.genesis); err != nil {
 		return err
 	}
-	record, err := n.store.Signed()
-	if err != nil {
+	level, round, known := n.config.Home.PriorSigning()
+	if err := signing.EnsureRecord(n.store, store.SigningRecord{Signed: consensus.Signed{Level: level, Round: round}, Unsure: !known}); err != nil {
 		return err
-	}
-	if record == nil {
-		level, round, known := n.config.Home.PriorSigning()
-		n.store.SaveSigned(store.SigningRecord{Signed: consensus.Signed{Level: level, Round: round}, Unsure: !known})
-		if err := n.store.Sync(); err != nil {
-			return err
-		}
 	}
 	var key sig.PublicKey
 	if n.signer != nil {
@@ -124,25 +119,56 @@ func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
 	return app.InProcess(a, app.Concurrent(), app.PersistWith(a.Persist)), nil
 }
 
-func (n *Node) openApp(ctx context.Context) (err error) {
+// openReplica connects to the application, and brings it level with the store.
+func (n *Node) openReplica(ctx context.Context) (err error) {
 	if n.app, err = n.connectApp(ctx); err != nil {
 		return err
 	}
 	n.onClose(func() error { n.app.Close(); return nil })
-	n.executor, err = app.Start(ctx, app.Config{
-		Conn: n.app, Store: n.store, Genesis: n.genesis, Logger: n.log,
-		RetainBlocks: n.settings.RetainBlocks, AppRestarted: n.settings.AppRestarted,
-		KeepFrom: func() consensus.Level {
-			if n.index == nil { // still replaying
-				return n.genesis.FirstLevel
-			}
-			return n.index.Indexed() + 1
+	n.replica, err = replica.Open(ctx, replica.Config{
+		Clock: now, Network: n.host, Mempool: n.mempoolConfig(), Signer: n.monitoredSigner(), Logger: n.log,
+		Policy: n.policy(), Wake: n.inbox.wake, OnBlock: n.onBlock,
+		App: app.Config{
+			Conn: n.app, Store: n.store, Genesis: n.genesis,
+			RetainBlocks: n.settings.RetainBlocks, AppRestarted: n.settings.AppRestarted, KeepFrom: n.firstUnindexed,
 		},
 	})
-	if err == nil {
-		n.onClose(n.executor.Close)
+	if err != nil {
+		return err
 	}
-	return err
+	n.executor, n.pool = n.replica.Executor, n.replica.Mempool
+	n.onClose(n.executor.Close)
+	return nil
+}
+
+func (n *Node) firstUnindexed() consensus.Level {
+	if n.index == nil { // still replaying
+		return n.genesis.FirstLevel
+	}
+	return n.index.Indexed() + 1
+}
+
+func (n *Node) mempoolConfig() mempool.Config {
+	s, config := n.settings, mempool.DefaultConfig()
+	config.MaxTxs, config.MaxBytes, config.MaxTxBytes, config.Recheck = s.MempoolTxs, s.MempoolBytes, s.MaxTxBytes, !n.builtInApp()
+	if s.Recheck != nil {
+		config.Recheck = *s.Recheck
+	}
+	return config
+}
+
+func (n *Node) policy() replica.Policy {
+	s := n.settings
+	policy := replica.Policy{
+		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
+		SlowApp: n.app.Outside(), SignWithoutRecord: s.SignWithoutRecord,
+	}
+	if s.CommitWait != nil {
+		policy.CommitWait = *s.CommitWait
+	} else if !n.builtInApp() {
+		policy.CommitWait = timer.For(n.genesis.Protocol.FirstRound).DefaultCommitWait
+	}
+	return policy
 }
 
 func (n *Node) openIndex(context.Context) error {
@@ -155,34 +181,8 @@ func (n *Node) openIndex(context.Context) error {
 	return err
 }
 
-func (n *Node) openReplica(context.Context) (err error) {
-	s := n.settings
-	pool := mempool.DefaultConfig()
-	pool.MaxTxs, pool.MaxBytes, pool.MaxTxBytes, pool.Recheck = s.MempoolTxs, s.MempoolBytes, s.MaxTxBytes, !n.builtInApp()
-	if s.Recheck != nil {
-		pool.Recheck = *s.Recheck
-	}
-	n.pool = mempool.New(pool, n.app, n.host, n.executor.State().Level, func() {
-		n.replica.TxsAdded()
-		n.inbox.wake()
-	})
-	policy := replica.Policy{
-		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
-		SlowApp: n.app.Outside(), SignWithoutRecord: s.SignWithoutRecord,
-	}
-	if s.CommitWait != nil {
-		policy.CommitWait = *s.CommitWait
-	} else if !n.builtInApp() {
-		policy.CommitWait = n.genesis.Protocol.FirstRound / 4
-	}
-	n.replica, err = replica.New(replica.Config{
-		Clock:   now,
-		Network: n.host, Store: n.store, Executor: n.executor, Pool: n.pool, Signer: n.signer, Logger: n.log,
-		Policy: policy, OnBlock: n.onBlock,
-	})
-	if err != nil {
-		return err
-	}
+// showStart tells the monitor and the network where the replica starts.
+func (n *Node) showStart(context.Context) error {
 	n.publishView()
 	n.followChain(nil, n.executor.State())
 	return nil

@@ -26,7 +26,7 @@ func BenchmarkLevel(b *testing.B) {
 				r.stepThrough(frames[0]) // the first level has no parent to verify
 				b.StartTimer()
 				r.stepThrough(frames[1])
-				require.Equal(b, consensus.Level(3), r.level())
+				require.Equal(b, consensus.Level(3), r.Position().Level)
 			}
 		})
 	}

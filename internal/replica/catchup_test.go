@@ -1,9 +1,7 @@
 package replica
 
 import (
-	"log/slog"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -11,28 +9,12 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/packed"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/blocksync"
+	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
-
-// promptPeer answers each of the honest peer's requests before the next step.
-type promptPeer struct {
-	*rig
-	script *script
-}
-
-func (p promptPeer) Send(to peer.ID, _ peer.Lane, frame []byte) bool {
-	message, err := wire.Decode(frame)
-	require.NoError(p.t, err)
-	if m, ok := message.(*wire.ChainRequest); ok && to == honest {
-		reply, rest := &wire.Chain{From: m.From}, p.script.levels[m.From-1:]
-		for _, level := range rest[:min(m.Count, len(rest))] {
-			reply.Values, reply.QC = append(reply.Values, level.Value.Encode()), level.QC
-		}
-		p.Receive(honest, wire.Encode(reply))
-	}
-	return true
-}
 
 func TestSlowApplicationCatchesUpInShortStepsAndBlamesNoPeer(t *testing.T) {
 	const levels = 1500
@@ -40,20 +22,19 @@ func TestSlowApplicationCatchesUpInShortStepsAndBlamesNoPeer(t *testing.T) {
 	for len(s.levels) < levels {
 		s.levels = append(s.levels, s.Grow())
 	}
-	for _, perLevel := range []time.Duration{20 * time.Millisecond, 2 * chainTimeout} {
+	timeouts := timer.For(s.Genesis.Protocol.FirstRound)
+	for _, perLevel := range []time.Duration{20 * time.Millisecond, 2 * timeouts.SyncReply} {
 		r := newRig(t, s)
-		now := r.Clock()
-		r.Network, r.Clock = promptPeer{r, s}, func() consensus.Time { return now }
-		r.OnBlock = func(Executed) { now = now.Add(perLevel) }
+		r.servesChain, r.perBlock = true, perLevel
 		require.NoError(t, r.gets(honest, &wire.Status{Status: consensus.Status{Level: levels + 1, Round: 1}}))
 		require.NoError(t, r.gets(honest))
-		for r.level() <= levels {
-			require.Equal(t, r.level() <= levels-nearTip, r.Summary().CatchingUp, "at level %d", r.level())
-			began, level := now, r.level()
+		for r.Position().Level <= levels {
+			require.Equal(t, r.Position().Level <= levels-blocksync.NearTip, r.Summary().CatchingUp, "at level %d", r.Position().Level)
+			began, level := r.now, r.Position().Level
 			require.NoError(t, r.gets(honest))
-			require.Greater(t, r.level(), level)
-			require.LessOrEqual(t, time.Duration(now-began), max(perLevel, applyBudget))
-			require.Zero(t, r.byID[honest].strikes)
+			require.Greater(t, r.Position().Level, level)
+			require.LessOrEqual(t, time.Duration(r.now-began), max(perLevel, timeouts.SyncStep))
+			require.EqualValues(t, levels+1, r.peers.ByID(honest).Level, "a failed request would void the peer's claim")
 		}
 	}
 }
@@ -61,40 +42,40 @@ func TestSlowApplicationCatchesUpInShortStepsAndBlamesNoPeer(t *testing.T) {
 // Clients turn away from a node that is catching up, so a peer must not be able to hold it there.
 func TestDecidingALevelEndsCatchingUpWhateverAPeerClaims(t *testing.T) {
 	s := newScript()
-	for len(s.levels) < firstStride {
+	for len(s.levels) < blocksync.FirstStep {
 		s.levels = append(s.levels, s.Grow())
 	}
-	pulled, proposer := s.chain(), s.State.Roster(firstStride+1).Proposer(1)
+	pulled, proposer := s.chain(), s.State.Roster(blocksync.FirstStep+1).Proposer(1)
 	next := s.Grow()
 	proposal := &wire.Proposal{Round: 1, Outline: &next.Value.Outline}
 	proposal.Signature = s.Keys[proposer].Sign(chain.ProposalBytes(s.Genesis.ChainID, proposal.Signed()))
 
 	r := newRig(t, s)
-	r.Clock = next.Value.Time
+	r.now = next.Value.Time()
 	require.NoError(t, r.gets(liar, &wire.Status{Status: consensus.Status{Level: 1 << 40, Round: 1}}))
 	require.NoError(t, r.gets(liar, pulled))
 	require.True(t, r.Summary().CatchingUp)
 	require.NoError(t, r.gets(honest, proposal, &wire.Certificate{QC: next.QC}))
-	require.Equal(t, next.Value.Level(), r.Store.Executed())
+	require.Equal(t, next.Value.Level(), r.store.Executed())
 	require.False(t, r.Summary().CatchingUp)
 }
 
 func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
 	s := newScript()
-	junk := &wire.Chain{Values: [][]byte{make([]byte, maxHeldBytes)}, QC: s.Grow().QC}
+	junk := &wire.Chain{Values: [][]byte{make([]byte, blocksync.MaxHeldBytes)}, QC: s.Grow().QC}
 	r := newRig(t, s)
 	for _, from := range []peer.ID{honest, liar} {
 		require.NoError(t, r.gets(from, &wire.Status{Status: consensus.Status{Level: 1 << 40, Round: 1}}))
 	}
 	answered := 0
-	for _, b := range slices.Clone(r.catchUp.batches) {
-		if junk.From = b.From; b.From > r.level() {
-			require.NoError(t, r.gets(b.peer.id, junk))
+	for _, b := range slices.Clone(r.chainRequests) {
+		if junk.From = b.From; b.From > r.Position().Level {
+			require.NoError(t, r.gets(b.to, junk))
 			answered++
 		}
 	}
 	require.Greater(t, answered, 1)
-	require.Len(t, slices.DeleteFunc(r.catchUp.batches, func(b *batch) bool { return b.reply == nil }), 1)
+	require.Equal(t, packed.Size(junk.Values), r.syncer.HeldBytes())
 }
 
 func TestCatchingUpIsNotAnnouncedAgainOnTheWordOfAPeerThatHasLeft(t *testing.T) {
@@ -103,15 +84,14 @@ func TestCatchingUpIsNotAnnouncedAgainOnTheWordOfAPeerThatHasLeft(t *testing.T) 
 	for len(s.levels) < levels {
 		s.levels = append(s.levels, s.Grow())
 	}
-	var log strings.Builder
 	r := newRig(t, s)
-	r.Network, r.Logger = promptPeer{r, s}, slog.New(slog.NewTextHandler(&log, nil))
+	r.servesChain = true
 	require.NoError(t, r.gets(honest, &wire.Status{Status: consensus.Status{Level: levels + 1, Round: 1}}))
-	r.handleInbox()
+	r.inbox.handleTimely()
 	r.Disconnected(honest)
 	for range levels {
 		require.NoError(t, r.gets(liar))
 	}
-	require.EqualValues(t, levels, r.Store.Executed())
-	require.NotContains(t, log.String(), "catching up")
+	require.EqualValues(t, levels, r.store.Executed())
+	require.NotContains(t, r.log.String(), "catching up")
 }

@@ -2,7 +2,6 @@ package replica
 
 import (
 	"errors"
-	"log/slog"
 	"slices"
 	"strings"
 	"testing"
@@ -30,14 +29,12 @@ func (r *rig) linkPeers() {
 
 func TestARoundMayEndWhileAChainIsAppliedAfterALateEndorsement(t *testing.T) {
 	s := newScript()
-	r := newRig(t, s)
+	r := newRig(t, s, waitingForLateEndorsements)
 	r.linkPeers()
-	now := r.Clock()
-	r.CommitWait, r.Clock = time.Millisecond, func() consensus.Time { return now }
 	require.NoError(t, r.gets(honest, s.proposals[0], &wire.Certificate{QC: s.levels[0].QC}))
 	require.NoError(t, r.gets(honest, s.votes(consensus.Endorse, 0), claimOf(4)))
 
-	r.OnBlock = func(Executed) { now = now.Add(time.Minute) }
+	r.perBlock = time.Minute
 	rest := s.chain()
 	rest.From, rest.Values = 2, rest.Values[1:]
 	require.NoError(t, r.gets(honest, rest))
@@ -60,8 +57,8 @@ func TestTrueVotesDoNotFallWithTheForgerWhoWasFirstToBringThem(t *testing.T) {
 // either that was slow, or the key is in use elsewhere.
 func TestABakerStaysSilentWhileTheChainHoldsVotesThatItDidNotCast(t *testing.T) {
 	s := newScript()
-	r := newRig(t, s)
-	r.startedAt -= consensus.Time(time.Hour)
+	r := newRig(t, s, func(r *rig) { r.now -= consensus.Time(time.Hour) })
+	r.now += consensus.Time(time.Hour)
 	require.True(t, s.QC.Voters.Has(s.self))
 	require.NoError(t, r.gets(honest, claimOf(4)))
 	require.NoError(t, r.gets(honest, s.chain()))
@@ -78,14 +75,14 @@ func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
 		r, powerCut := newRig(t, s), errors.New("the power is cut")
 		require.NoError(t, r.gets(honest, steps[0]...), name)
 		r.disk.BeforeCommit(func(bool) error {
-			if r.Store.Decided() > 0 {
+			if r.store.Decided() > 0 {
 				return powerCut
 			}
 			return nil
 		})
 		require.ErrorIs(t, r.gets(honest, steps[1]...), powerCut, name)
 		r.disk.BeforeCommit(nil)
-		r.start(s)
+		r.start()
 		require.True(t, r.Summary().Unsure, name)
 	}
 }
@@ -111,19 +108,17 @@ func TestABakerDoesNotTakeItsOwnFreshVoteForAnothers(t *testing.T) {
 
 func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
 	s := newScript()
-	r := newRig(t, s)
-	now := r.Clock()
-	r.CommitWait, r.Clock = time.Millisecond, func() consensus.Time { return now }
+	r := newRig(t, s, waitingForLateEndorsements)
 	for i := range 3 {
 		require.NoError(t, r.gets(honest, s.proposals[i], &wire.Certificate{QC: s.levels[i].QC}))
 	}
 	const late = 3 // it is in no certificate
 	require.NotEqual(t, late, s.self)
 	seemsAliveAfter := func(i int) bool {
-		now = now.Add(2 * latelyRounds * r.firstRound())
+		r.now = r.now.Add(2 * r.core.Timeouts.MemberAlive)
 		votes := slices.DeleteFunc(s.votes(consensus.Endorse, i).List, func(v *consensus.Vote) bool { return v.Voter != late })
 		require.NoError(t, r.gets(honest, &wire.Votes{List: votes}))
-		return r.awaitsEndorsements(s.QC)
+		return r.votes.AwaitsEndorsements(s.QC)
 	}
 	require.True(t, seemsAliveAfter(0))
 	require.False(t, seemsAliveAfter(0))
@@ -131,33 +126,32 @@ func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
 }
 
 func TestOnlyAClockThatStaysOffIsWarnedOf(t *testing.T) {
-	r, log := newRig(t, newScript()), new(strings.Builder)
-	r.Logger = slog.New(slog.NewTextHandler(log, nil))
+	r := newRig(t, newScript())
 	hear := func(late time.Duration, times int) {
 		status := claimOf(1)
-		status.Clock = r.Clock() - consensus.Time(late)
+		status.Clock = r.now - consensus.Time(late)
 		for range times {
 			require.NoError(t, r.gets(honest, status))
-			r.checkClock()
+			r.clock.Run()
 		}
 	}
 	hear(time.Second, 2)
 	hear(0, 1)
 	hear(time.Second, 2)
-	require.Empty(t, log.String())
+	require.Empty(t, r.log.String())
 	hear(time.Second, 10)
-	require.Equal(t, 1, strings.Count(log.String(), "ahead_by=1s"))
+	require.Equal(t, 1, strings.Count(r.log.String(), "ahead_by=1s"))
 }
 
 func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {
 	s := newScript()
 	r := newRig(t, s)
 	require.NoError(t, r.gets(honest, claimOf(4)))
-	stake, err := r.state.Stake.Update(s.Genesis.Scheme, []abci.ValidatorUpdate{
+	stake, err := r.core.State().Stake.Update(s.Genesis.Scheme, []abci.ValidatorUpdate{
 		{PubKey: chain.CometKey(s.Genesis.Scheme.Name(), s.Keys[0].Public().Bytes())},
 	})
 	require.NoError(t, err)
-	r.state.Committees[2] = stake
+	r.core.State().Committees[2] = stake
 	var diverged *chain.DivergenceError
 	require.ErrorAs(t, r.gets(honest, s.chain()), &diverged)
 	require.Empty(t, r.dropped)

@@ -1,82 +1,125 @@
 package replica
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
+	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
 )
 
+// inbox holds the messages that have arrived since the last step, and hands each
+// to the part that it is for.
+type inbox struct {
+	*parts
+	waiting []input
+}
+
 type input struct {
-	from    *link
+	from    *peers.Peer
 	message wire.Message
 }
 
-// Receive takes a frame of any lane but peer.Txs, for the next Step. The host
-// bounds how many come between two steps.
-func (r *Replica) Receive(from peer.ID, frame []byte) {
-	l := r.byID[from]
-	if l == nil || l.dropped {
+func (in *inbox) add(from peer.ID, frame []byte) {
+	p := in.peers.ByID(from)
+	if p == nil || p.Dropped() {
 		return
 	}
-	message, err := wire.Decode(frame)
-	if err != nil {
-		r.drop(l, fmt.Errorf("a malformed message: %w", err))
-		return
+	switch message, err := wire.Decode(frame); {
+	case errors.Is(err, wire.ErrUnknownKind): // from a newer release
+	case err != nil:
+		in.peers.Drop(p, fmt.Errorf("a malformed message: %w", err))
+	default:
+		in.waiting = append(in.waiting, input{p, message})
 	}
-	r.inbox = append(r.inbox, input{l, message})
 }
 
-// handleInbox handles every message that has arrived. One that is too far ahead
-// gets another chance if the rest decide a level, and is dropped otherwise.
-func (r *Replica) handleInbox() {
-	all, waiting := r.inbox, r.inbox
-	for level := consensus.Level(0); level != r.level() && r.err == nil; {
-		level = r.level()
-		ahead := waiting[:0]
-		for _, in := range waiting {
-			if r.isAhead(in.message) {
-				ahead = append(ahead, in)
-			} else if !in.from.dropped {
-				r.handle(in.from, in.message)
-			}
+// handleTimely handles all messages but those that are too far ahead, which stay.
+func (in *inbox) handleTimely() {
+	ahead := in.waiting[:0]
+	for _, next := range in.waiting {
+		if in.isAhead(next.message) {
+			ahead = append(ahead, next)
+		} else if !next.from.Dropped() {
+			in.handle(next.from, next.message)
 		}
-		waiting = ahead
-		r.settle()
 	}
-	for _, in := range waiting {
-		level, _, _ := positionOf(in.message)
-		r.pull(in.from, level)
-	}
-	clear(all)
-	r.inbox = all[:0]
+	clear(in.waiting[len(ahead):])
+	in.waiting = ahead
 }
 
-func (r *Replica) handle(from *link, message wire.Message) {
+// discardRest keeps, of the messages that are too far ahead, only the hint that we are behind.
+func (in *inbox) discardRest() {
+	for _, early := range in.waiting {
+		level, _, _ := positionOf(early.message)
+		in.statuses.NoteTooEarly(early.from, level)
+	}
+	clear(in.waiting)
+	in.waiting = in.waiting[:0]
+}
+
+func (in *inbox) handle(from *peers.Peer, message wire.Message) {
+	source := func(tree bool) peers.Source { return peers.Source{Peer: from, Tree: tree && in.core.UsesCollector()} }
 	switch m := message.(type) {
 	case *wire.Status:
-		r.onStatus(from, m)
+		if wantsRound := in.statuses.Add(from, m); wantsRound {
+			in.router.ResendRound(from)
+		}
 	case *wire.Proposal:
-		r.onProposal(from, m)
+		in.assembler.Add(source(m.Tree), m)
 	case *wire.Votes:
-		r.onVotes(from, m)
+		in.votes.Add(from, m.List, func(vote *votepool.Vote, isNew bool) { in.router.VoteArrived(vote, source(m.Tree), isNew) })
 	case *wire.Certificate:
-		r.onCertificate(from, m)
+		if ok := in.addCertificate(from, m.QC); ok {
+			in.router.CertificateArrived(m.QC.Ballot, source(m.Tree))
+		}
 	case *wire.ValueRequest:
-		r.onValueRequest(from, m)
+		in.server.AddValueRequest(from, m)
 	case *wire.Value:
-		r.onValue(from, m)
+		in.fetcher.Add(from, m)
 	case *wire.ChainRequest:
-		r.queueRequest(from, m)
+		in.server.AddChainRequest(from, m)
 	case *wire.Chain:
-		r.onChain(from, m)
+		in.syncer.Add(from, m)
 	case *wire.Evidence:
-		r.onEvidence(from, m.Evidence)
+		in.evidence.AddFromPeer(from, m.Evidence)
 	}
 }
 
-// positionOf returns the level and round of a message that belongs in a slot.
+// addCertificate verifies a certificate and feeds it to the state machine, if that
+// needs it. It fails if the certificate is forged, or its sender is over budget.
+func (in *inbox) addCertificate(from *peers.Peer, qc *consensus.QC) (ok bool) {
+	c := in.core
+	if !c.Tenderbake.Needs(qc) {
+		return true
+	}
+	// With its value at hand a certificate is sure to be of use, so its check is free.
+	haveValue := c.Tenderbake.Value(qc.Value) != nil || in.assembler.Assembling(qc.Value)
+	if !haveValue && !in.peers.Charge(from, peers.SignatureCheck) {
+		return false
+	}
+	if err := c.Verifier.Verify(c.Verifier.AddQC(c.State().Committee(qc.Level), qc, nil)); err != nil {
+		in.peers.Drop(from, fmt.Errorf("a certificate for level %d: %w", qc.Level, err))
+		return false
+	}
+	c.Feed(from, qc)
+	return true
+}
+
+// isAhead reports whether a message is for a round that the state machine has no room for yet.
+func (in *inbox) isAhead(message wire.Message) bool {
+	level, round, ok := positionOf(message)
+	if !ok || in.core.Tenderbake.Keeps(level, round) {
+		return false
+	}
+	_, anyRound := message.(*wire.Certificate)
+	return level > in.core.Level() || level == in.core.Level() && round > in.core.Process.Round() && !anyRound
+}
+
+// positionOf returns the level and round of a proposal, a vote or a certificate.
 func positionOf(message wire.Message) (consensus.Level, consensus.Round, bool) {
 	switch m := message.(type) {
 	case *wire.Proposal:
@@ -87,30 +130,4 @@ func positionOf(message wire.Message) (consensus.Level, consensus.Round, bool) {
 		return m.QC.Level, m.QC.Round, true
 	}
 	return 0, 0, false
-}
-
-func (r *Replica) isAhead(message wire.Message) bool {
-	level, round, ok := positionOf(message)
-	if !ok || r.tenderbake.Keeps(level, round) {
-		return false
-	}
-	_, anyRound := message.(*wire.Certificate)
-	return level > r.level() || level == r.level() && round > r.process.Round() && !anyRound
-}
-
-// onCertificate verifies a certificate, if it could be of any use.
-func (r *Replica) onCertificate(from *link, m *wire.Certificate) {
-	qc := m.QC
-	if r.tenderbake.Needs(qc) {
-		// The first certificate for a value that we hold is never in vain.
-		if r.tenderbake.Value(qc.Value) == nil && !r.isPending(qc.Value) && !r.afford(from, checkCost) {
-			return
-		}
-		if err := r.verifier.Verify(r.verifier.AddQC(r.state.Committee(qc.Level), qc, nil)); err != nil {
-			r.drop(from, fmt.Errorf("a certificate for level %d: %w", qc.Level, err))
-			return
-		}
-		r.feed(from, qc)
-	}
-	r.oweCertificate(from, m)
 }

@@ -6,10 +6,12 @@ package replica
 import (
 	"errors"
 	"log/slog"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
@@ -20,6 +22,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/noop"
 	"github.com/tenderbake-go/tenderbake/internal/packed"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 	"github.com/tenderbake-go/tenderbake/internal/store"
 	"github.com/tenderbake-go/tenderbake/internal/wire"
@@ -77,10 +80,25 @@ func (s *script) chain() *wire.Chain {
 // rig is a replica with two peers.
 type rig struct {
 	*Replica
-	t       testing.TB
-	disk    *disk.Memory
-	votes   int // sent to the honest peer
-	dropped []peer.ID
+	t      testing.TB
+	script *script
+	config Config
+	disk   *disk.Memory
+	now    consensus.Time
+	log    strings.Builder
+	// perBlock is how long the application takes, by the rig's clock.
+	perBlock time.Duration
+	// servesChain makes the honest peer answer each request before the next step.
+	servesChain bool
+
+	votesSent     int // our own, to the honest peer
+	chainRequests []chainRequest
+	dropped       []peer.ID
+}
+
+type chainRequest struct {
+	to peer.ID
+	wire.ChainRequest
 }
 
 func (r *rig) Drop(id peer.ID, _ error) { r.dropped = append(r.dropped, id) }
@@ -88,35 +106,49 @@ func (r *rig) Drop(id peer.ID, _ error) { r.dropped = append(r.dropped, id) }
 func (r *rig) Send(to peer.ID, _ peer.Lane, frame []byte) bool {
 	message, err := wire.Decode(frame)
 	require.NoError(r.t, err)
-	if m, ok := message.(*wire.Votes); ok && to == honest && m.List[0].Voter == r.rosters[0].self {
-		r.votes++
+	switch m := message.(type) {
+	case *wire.Votes:
+		if to == honest && m.List[0].Voter == r.script.self {
+			r.votesSent++
+		}
+	case *wire.ChainRequest:
+		r.chainRequests = append(r.chainRequests, chainRequest{to, *m})
+		if to == honest && r.servesChain {
+			reply, rest := &wire.Chain{From: m.From}, r.script.levels[m.From-1:]
+			for _, level := range rest[:min(m.Count, len(rest))] {
+				reply.Values, reply.QC = append(reply.Values, level.Value.Encode()), level.QC
+			}
+			r.Receive(honest, wire.Encode(reply))
+		}
 	}
 	return true
 }
 
-func newRig(t testing.TB, s *script) *rig {
-	r := &rig{t: t, disk: disk.NewMemory()}
-	st, err := store.Open(r.disk, s.Genesis)
-	require.NoError(t, err)
-	st.SaveSigned(store.SigningRecord{})
-	require.NoError(t, st.Sync())
-	r.start(s)
+func newRig(t testing.TB, s *script, edits ...func(*rig)) *rig {
+	r := &rig{t: t, script: s, disk: disk.NewMemory(), now: s.levels[0].Value.Time()}
+	r.config = Config{
+		Clock: func() consensus.Time { return r.now }, Network: r, Mempool: mempool.DefaultConfig(),
+		Signer: signer.Local(s.Genesis.ChainID, s.Keys[s.self]), Logger: slog.New(slog.NewTextHandler(&r.log, nil)),
+		Policy:  Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20},
+		OnBlock: func(Executed) { r.now = r.now.Add(r.perBlock) },
+	}
+	for _, edit := range edits {
+		edit(r)
+	}
+	r.start()
 	return r
 }
 
+func waitingForLateEndorsements(r *rig) { r.config.CommitWait = time.Millisecond }
+
 // start gives the rig a new replica, on what its disk holds.
-func (r *rig) start(s *script) {
-	t := r.t
-	st, err := store.Open(r.disk, s.Genesis)
+func (r *rig) start() {
+	t, genesis := r.t, r.script.Genesis
+	blocks, err := store.Open(r.disk, genesis)
 	require.NoError(t, err)
-	conn := app.InProcess(noop.New(), app.Concurrent(), app.Stateless())
-	executor, err := app.Start(t.Context(), app.Config{Conn: conn, Store: st, Genesis: s.Genesis})
-	require.NoError(t, err)
-	r.Replica, err = New(Config{
-		Clock: s.levels[0].Value.Time, Network: r, Store: st, Executor: executor,
-		Pool: mempool.New(mempool.DefaultConfig(), conn, r, 0, func() {}), Signer: signer.Local(s.Genesis.ChainID, s.Keys[s.self]),
-		Logger: slog.New(slog.DiscardHandler), Policy: Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20},
-	})
+	require.NoError(t, signing.EnsureRecord(blocks, store.SigningRecord{}))
+	r.config.App = app.Config{Conn: app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), Store: blocks, Genesis: genesis}
+	r.Replica, err = Open(t.Context(), r.config)
 	require.NoError(t, err)
 	r.Connected(liar, peer.Hello{})
 	r.Connected(honest, peer.Hello{})
@@ -135,20 +167,20 @@ func TestOneStepTakesOneSyncAndAFailedOneSendsNothing(t *testing.T) {
 	r, syncs := newRig(t, s), 0
 	r.disk.BeforeCommit(func(sync bool) error {
 		if sync {
-			require.Zero(t, r.votes)
+			require.Zero(t, r.votesSent)
 			syncs++
 		}
 		return nil
 	})
 	require.NoError(t, r.gets(honest, s.proposals[0], s.votes(consensus.Preendorse, 0)))
 	require.Equal(t, 1, syncs)
-	require.Positive(t, r.votes)
+	require.Positive(t, r.votesSent)
 
 	r, full := newRig(t, s), errors.New("the disk is full")
 	r.disk.FailCommits(full)
 	require.ErrorIs(t, r.gets(honest, s.proposals[0]), full)
 	require.ErrorIs(t, r.gets(honest, s.votes(consensus.Preendorse, 0)), full)
-	require.Zero(t, r.votes)
+	require.Zero(t, r.votesSent)
 }
 
 func TestForgedVotesCostTheirSenderAndKeepNoTrueOneOut(t *testing.T) {
@@ -184,10 +216,20 @@ func TestForgedChainChangesNothing(t *testing.T) {
 		forge(forged)
 		require.NoError(t, errors.Join(r.gets(liar, claim), r.gets(liar, forged)))
 		require.Equal(t, []peer.ID{liar}, r.dropped, name)
-		require.Zero(t, r.Store.Decided(), name)
+		require.Zero(t, r.store.Decided(), name)
 		require.NoError(t, errors.Join(r.gets(honest, claim), r.gets(honest, s.chain())))
-		require.Equal(t, consensus.Level(3), r.Store.Executed(), name)
+		require.Equal(t, consensus.Level(3), r.store.Executed(), name)
 	}
+}
+
+func TestAMessageOfANewerKindIsSkippedAndAMalformedOneIsNot(t *testing.T) {
+	s := newScript()
+	r := newRig(t, s)
+	r.Receive(honest, protowire.AppendBytes(protowire.AppendTag(nil, 99, protowire.BytesType), []byte("news")))
+	r.Receive(liar, []byte{0xff})
+	require.NoError(t, r.gets(honest, s.proposals[0], s.votes(consensus.Endorse, 0)))
+	require.Equal(t, []peer.ID{liar}, r.dropped)
+	require.Equal(t, consensus.Level(2), r.Position().Level)
 }
 
 // FuzzReceive takes a packed list of frames. An empty one stands for a step.
@@ -222,8 +264,8 @@ func FuzzReceive(f *testing.F) {
 			require.LessOrEqual(t, r.Summary().Buffered, 6*4+3)
 		}
 		require.NotContains(t, r.dropped, honest)
-		for level := range r.Store.Decided() {
-			value, err := r.Store.Value(level + 1)
+		for level := range r.store.Decided() {
+			value, err := r.store.Value(level + 1)
 			require.NoError(t, err)
 			require.Equal(t, s.levels[level].Value.Encode(), value.Encode())
 		}

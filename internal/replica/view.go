@@ -3,21 +3,17 @@ package replica
 // This file shows a replica's state to people, metrics and the simulator.
 
 import (
-	"slices"
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // Position is where a replica is in the schedule.
-type Position struct {
-	Level consensus.Level
-	Round consensus.Round
-	Phase consensus.Phase
-}
+type Position = core.Position
 
 // Counters count rare events since the replica started.
 type Counters struct {
@@ -83,57 +79,56 @@ type PeerView struct {
 }
 
 // Position returns the current level, round and phase.
-func (r *Replica) Position() Position {
-	return Position{r.process.Level(), r.process.Round(), r.process.Phase()}
-}
+func (r *Replica) Position() Position { return r.core.Position() }
 
-// Summary returns what costs next to nothing.
+// Summary returns the figures that are cheap to read.
 func (r *Replica) Summary() Summary {
-	status := r.process.Status()
-	buffered := r.tenderbake.Buffered()
-	for _, b := range r.boxes {
-		buffered += b.preendorsements.unverified + b.endorsements.unverified
-		if b.pending != nil {
-			buffered++
-		}
-	}
+	process, tenderbake := r.core.Process, r.core.Tenderbake
+	status := process.Status()
 	return Summary{
 		Position: r.Position(), HeadRound: status.HeadRound, EndorsableRound: status.EndorsableRound,
-		LockedRound: consensus.RoundOf(r.tenderbake.Own().Lock), Buffered: buffered, Ahead: r.process.Ahead(),
-		Baker: r.process.IsBaker(), Unsure: r.record.Unsure, CatchingUp: r.catchUp.active, Counters: r.counters,
+		LockedRound: consensus.RoundOf(tenderbake.Own().Lock),
+		Buffered:    tenderbake.Buffered() + r.votes.Unverified() + r.assembler.Incomplete(),
+		Ahead:       process.Ahead(), Baker: process.IsBaker(), Unsure: r.guard.Unsure(), CatchingUp: r.syncer.CatchingUp(),
+		Counters: Counters{
+			Reproposals: r.guard.Reproposals(), Refusals: r.actions.refusals, Fetches: r.fetcher.Fetches(),
+			FallBacks: r.router.Fallbacks(), Equivocations: r.evidence.Witnessed(), Drops: r.peers.Drops(),
+		},
 	}
 }
 
 // View returns a copy of the state, in time linear in the committee's size.
 func (r *Replica) View() *View {
-	roster, round := r.rosters[0], r.process.Round()
+	level, round := r.core.Level(), r.core.Process.Round()
+	roster := r.core.Roster(level)
 	v := &View{
-		Summary: r.Summary(), Target: r.target(), Unserved: r.catchUp.unserved, ClockError: r.clockError(),
-		SignerErr: r.signerErr, Evidence: len(r.evidence), Committee: roster.Committee, Proposer: roster.Proposer(round),
-		Proposed: r.tenderbake.Proposal(r.level(), round) != nil, Members: make([]MemberView, roster.Size()),
+		Summary: r.Summary(), Target: r.syncer.Target(), Unserved: r.syncer.Unserved(), ClockError: r.clock.AheadBy(),
+		SignerErr: r.guard.SignerErr(), Evidence: r.evidence.Size(), Committee: roster.Committee, Proposer: roster.Proposer(round),
+		Proposed: r.core.Tenderbake.Proposal(level, round) != nil, Members: make([]MemberView, roster.Size()),
 	}
 	mark := func(address sig.Address, set func(*MemberView)) {
 		if i := roster.Index(address); i >= 0 {
 			set(&v.Members[i])
 		}
 	}
-	current := slices.IndexFunc(r.boxes, func(b *box) bool { return b.level == r.level() && b.round == round })
+	slot := r.core.FindSlot(level, round)
 	for i, member := range roster.Members() {
 		m := &v.Members[i]
-		if m.Self = i == roster.self; !m.Self {
-			m.Silence = r.uptime - r.late.seen[member.Address]
+		m.Self = i == roster.Self
+		if !m.Self {
+			m.Silence = r.votes.Silence(member.Address)
 		}
-		if current >= 0 {
-			b := r.boxes[current]
-			m.Preendorsed, m.Endorsed = b.preendorsements.seat(i) != nil, b.endorsements.seat(i) != nil
+		if slot != nil {
+			votes := r.votes.Round(slot)
+			m.Preendorsed, m.Endorsed = votes.Has(consensus.Preendorse, i), votes.Has(consensus.Endorse, i)
 		}
 	}
-	for _, benched := range r.state.Benches[0] {
+	for _, benched := range r.core.State().Benches[0] {
 		mark(benched.Address, func(m *MemberView) { m.Benched = true })
 	}
-	for _, l := range r.links {
-		mark(l.hello.Baker, func(m *MemberView) { m.Linked = true })
-		v.Peers = append(v.Peers, PeerView{l.id, l.hello, l.level, l.base, l.round, l.clockOffset})
+	for _, p := range r.peers.All() {
+		mark(p.Hello.Baker, func(m *MemberView) { m.Linked = true })
+		v.Peers = append(v.Peers, PeerView{p.ID, p.Hello, p.Level, p.Base, p.Round, p.ClockOffset})
 	}
 	return v
 }

@@ -23,7 +23,7 @@ func (p place) compare(q place) int {
 	return cmp.Or(cmp.Compare(p.level, q.level), cmp.Compare(p.round, q.round), cmp.Compare(p.kind, q.kind))
 }
 
-type signing struct {
+type signerPlace struct {
 	node int
 	place
 }
@@ -37,7 +37,7 @@ type signatures struct {
 	// signers holds the correct nodes whose keys have signed a ballot, even if a
 	// crash then kept it from leaving. The rest is only what has left.
 	signers      map[consensus.Ballot]consensus.Bitset
-	sent         map[signing]signature
+	sent         map[signerPlace]signature
 	latest       map[int]place
 	lastEndorsed map[int]consensus.Ballot
 	values       map[consensus.Hash]*chain.Value
@@ -45,7 +45,7 @@ type signatures struct {
 
 func newSignatures() signatures {
 	return signatures{
-		map[consensus.Ballot]consensus.Bitset{}, map[signing]signature{}, map[int]place{},
+		map[consensus.Ballot]consensus.Bitset{}, map[signerPlace]signature{}, map[int]place{},
 		map[int]consensus.Ballot{}, map[consensus.Hash]*chain.Value{},
 	}
 }
@@ -164,7 +164,7 @@ func (w *World) noteMessage(n *Node, message wire.Message) {
 
 func (w *World) noteLeaving(n *Node, b consensus.Ballot, vote *consensus.Vote) {
 	s, at := &w.signatures, place{b.Level, b.Round, b.Kind}
-	key := signing{n.Index, at}
+	key := signerPlace{n.Index, at}
 	earlier, seen := s.sent[key]
 	switch {
 	case seen && earlier.value != b.Value:

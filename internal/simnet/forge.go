@@ -68,7 +68,7 @@ func (w *World) Gather(b consensus.Ballot) (qc *consensus.QC, quorum bool) {
 	var votes []*consensus.Vote
 	var power int64
 	for member, n := range c.nodes {
-		vote := w.signatures.sent[signing{n.Index, place{b.Level, b.Round, b.Kind}}].vote
+		vote := w.signatures.sent[signerPlace{n.Index, place{b.Level, b.Round, b.Kind}}].vote
 		if n.Faulty {
 			vote = n.Vote(b)
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
 	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 	"github.com/tenderbake-go/tenderbake/internal/store"
@@ -80,19 +81,10 @@ func (n *Node) boot() error {
 	if p.store, err = n.openStore(); err != nil {
 		return err
 	}
-	log, conn := slog.New(logRecorder{n}), n.connectApp()
-	executor, err := app.Start(context.Background(), app.Config{
-		Conn: conn, Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks, Logger: log,
-	})
-	if err != nil {
-		return err
-	}
-	p.pool = mempool.New(mempool.DefaultConfig(), conn, port{n}, executor.State().Level, func() {
-		p.replica.TxsAdded()
-		n.wake(w.now + w.Config.Network.Reaction)
-	})
 	config := replica.Config{
-		Clock: n.clock, Network: port{n}, Store: p.store, Executor: executor, Pool: p.pool, Logger: log, Policy: w.Config.Policy,
+		Clock: n.clock, Network: port{n}, Mempool: mempool.DefaultConfig(), Logger: slog.New(logRecorder{n}), Policy: w.Config.Policy,
+		App:  app.Config{Conn: n.connectApp(), Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks},
+		Wake: func() { n.wake(w.now + w.Config.Network.Reaction) },
 		OnBlock: func(e replica.Executed) {
 			if !p.fuse.blown {
 				w.noteDecision(n, e.Value, e.QC, e.State, e.Result)
@@ -103,10 +95,11 @@ func (n *Node) boot() error {
 		config.Signer = watchedSigner{signer.Local(w.Genesis.ChainID, n.key), n}
 	}
 	config.SignWithoutRecord = n.Faulty // its script signs behind its back
-	if err := w.noteReplayed(n, p.store); err != nil {
+	if p.replica, err = replica.Open(context.Background(), config); err != nil {
 		return err
 	}
-	if p.replica, err = replica.New(config); err != nil {
+	p.pool = p.replica.Mempool
+	if err := w.noteReplayed(n, p.store); err != nil {
 		return err
 	}
 	n.process, n.Summary = p, p.replica.Summary()
@@ -124,11 +117,7 @@ func (n *Node) openStore() (*store.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if record, err := s.Signed(); err != nil || record != nil {
-		return s, err
-	}
-	s.SaveSigned(store.SigningRecord{Unsure: n.wiped})
-	return s, s.Sync()
+	return s, signing.EnsureRecord(s, store.SigningRecord{Unsure: n.wiped})
 }
 
 // wake asks for a step at a time, unless one is due before.

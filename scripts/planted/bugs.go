@@ -4,6 +4,8 @@ package main
 type bug struct {
 	name  string
 	edits []edit
+	// trips, if set, is an assertion that the sweep must also be seen to trip.
+	trips string
 }
 
 // edit runs some code just before a statement, while its bug is switched on. The
@@ -13,38 +15,53 @@ type edit struct{ file, before, code string }
 const (
 	rules    = "consensus/tenderbake.go"
 	messages = "consensus/messages.go"
-	signing  = "internal/replica/signing.go"
+	guard    = "internal/replica/signing/guard.go"
+	ledger   = "internal/replica/ledger.go"
 	voteRule = "return lock == nil || lock.Value == proposal.Value.Hash()"
 )
 
+// muteAssertions switches the assertions off, so that a bug gets as far as the claims.
+var muteAssertions = []edit{
+	{"consensus/invariant.go", "if !holds {", "return"},
+	{"internal/invariant/invariant.go", "if !holds {", "return"},
+}
+
 var bugs = []bug{
-	{"no-lock", []edit{{rules, voteRule, "return true"}}},
-	{"quorum-of-2f", []edit{{"internal/chain/committee.go", "return c.Total()*2/3 + 1", "return max(1, (c.Total()-1)/3*2)"}}},
-	{"vote-counted-twice", []edit{ // two layers throw a repeat away
-		{"internal/replica/votes.go", "return held, false", "r.verifySeats(b, []*seat{held}); if held.verified { r.feed(from, vote) }"},
+	{name: "no-lock", trips: "only a later pQC overrides a lock", edits: []edit{{rules, voteRule, "return true"}}},
+	{name: "quorum-of-2f", edits: []edit{{"internal/chain/committee.go", "return c.Total()*2/3 + 1", "return max(1, (c.Total()-1)/3*2)"}}},
+	{name: "vote-counted-twice", trips: "a certificate has a quorum of distinct members", edits: []edit{ // two layers throw a repeat away
+		{"internal/replica/votepool/pool.go", "return held, false", "p.Verify([]*Vote{held}); if held.verified { p.core.Feed(from, vote) }"},
 		{messages, "if first := tally.voteOf(m.Voter)",
 			"if first := tally.voteOf(m.Voter); first != nil && first.Value == m.Value { tally.votes[m.Voter] = nil; tally.count-- }"},
 	}},
-	{"lock-not-saved", []edit{{signing, "r.Store.SaveSigned(r.record)", "r.record.Lock, r.record.LockedValue = nil, nil"}}},
-	{"sending-before-saving", []edit{{signing, "dirty := r.Store.Dirty()", "r.sendOutbox()"}}},
-	{"going-back-a-round", []edit{{"consensus/skeleton.go", "if p.decided || !p.stopEventHandler() {", "if p.Ahead() { p.phaseEnd = p.now }"}}},
-	{"no-lock-cutoff", []edit{{rules, "if t.p.Phase() >= EndorsePhase {", "if t.p.Phase() >= EndorsePhase { t.endorse() }"}}},
-	{"vote-rule-as-printed", []edit{{rules, voteRule,
+	{name: "lock-not-saved", edits: []edit{{guard, "g.config.Store.SaveSigned(g.record)", "g.record.Lock, g.record.LockedValue = nil, nil"}}},
+	{name: "sending-before-saving", trips: "nothing is sent before the disk is synced", edits: []edit{{ledger, "dirty := l.store.Dirty()", "l.send()"}}},
+	{name: "going-back-a-round", trips: "a process never goes back to an earlier phase", edits: []edit{
+		{"consensus/skeleton.go", "if p.decided || !p.stopEventHandler() {", "if p.Ahead() { p.phaseEnd = p.now }"},
+	}},
+	{name: "no-lock-cutoff", edits: []edit{{rules, "if t.p.Phase() >= EndorsePhase {", "if t.p.Phase() >= EndorsePhase { t.endorse() }"}}},
+	{name: "vote-rule-as-printed", edits: []edit{{rules, voteRule,
 		"return lock != nil && lock.Value == proposal.Value.Hash() || RoundOf(lock) < RoundOf(proposal.PQC)"}}},
-	{"no-periodic-pull", []edit{{"consensus/process.go", "p.Emit(Broadcast{Message: p.Status()})", "return"}}},
-	{"unchecked-parent-eqc", []edit{{"internal/chain/verifier.go", "if err := v.AddQC(previous, o.ParentQC, known)",
+	{name: "no-periodic-pull", edits: []edit{{"consensus/process.go", "p.Emit(Broadcast{Message: p.Status()})", "return"}}},
+	{name: "unchecked-parent-eqc", edits: []edit{{"internal/chain/verifier.go", "if err := v.AddQC(previous, o.ParentQC, known)",
 		"if previous.checkShape(o.ParentQC) == nil { known = o.ParentQC }"}}},
-	{"unbounded-buffer", []edit{{messages, "return t.slot(level, round) != nil",
-		"if level == t.p.Level() && round > t.p.Round() { return true }"}}},
+	{name: "unbounded-buffer", trips: "messages of at most three rounds are kept", edits: []edit{
+		{messages, "return t.slot(level, round) != nil", "if level == t.p.Level() && round > t.p.Round() { return true }"},
+	}},
 
-	{"any-pqc-unlocks", []edit{{rules, voteRule, "if proposal.PQC != nil { return true }"}}},
-	{"silent-refusal", []edit{{rules, "t.p.Emit(Broadcast{Message: t.endorsable.QC}) // the paper's Preendorsements", "return"}}},
-	{"no-reproposal", []edit{{rules, "if pqc := t.endorsable.QC; pqc != nil && pqc.Round < t.p.Round()", "return"}}},
-	{"lowest-head-always-wins", []edit{{rules, "return t.endorsable.Value.Parent()", "return lowest"}}},
-	{"short-certificate-accepted", []edit{{"internal/chain/certificate.go", "if power := c.PowerOf(qc.Voters)", "return nil"}}},
-	{"lock-not-restored", []edit{{signing, "return &signed, nil", "signed.Lock, signed.LockedValue = nil, nil"}}},
-	{"signing-record-not-read", []edit{{signing, "return &signed, nil", "return nil, nil"}}},
-	{"failed-write-ignored", []edit{{signing, "if dirty && r.fail(r.Store.Sync())", "if dirty && r.Store.Sync() != nil { dirty = false }"}}},
-	{"application-overruled", []edit{{"internal/replica/actions.go", "r.feed(nil, consensus.Verdict{", "reason = nil"}}},
-	{"no-collector-fallback", []edit{{"internal/replica/collector.go", "b.branch.fellBack = true", "return"}}},
+	{name: "any-pqc-unlocks", edits: []edit{{rules, voteRule, "if proposal.PQC != nil { return true }"}}},
+	{name: "silent-refusal", edits: []edit{{rules, "t.p.Emit(Broadcast{Message: t.endorsable.QC}) // the paper's Preendorsements", "return"}}},
+	{name: "no-reproposal", edits: []edit{{rules, "if pqc := t.endorsable.QC; pqc != nil && pqc.Round < t.p.Round()", "return"}}},
+	{name: "lowest-head-always-wins", edits: []edit{{rules, "return t.endorsable.Value.Parent()", "return lowest"}}},
+	{name: "short-certificate-accepted", edits: []edit{{"internal/chain/certificate.go", "if power := c.PowerOf(qc.Voters)", "return nil"}}},
+	{name: "lock-not-restored", edits: []edit{{guard, "return &signed", "signed.Lock, signed.LockedValue = nil, nil"}}},
+	{name: "signing-record-not-read", edits: []edit{{guard, "return &signed", "return nil"}}},
+	{name: "failed-write-ignored", trips: "nothing is sent before the disk is synced", edits: []edit{
+		{ledger, "if dirty {\n\t\tif err := l.store.Sync()", "if dirty && l.store.Sync() != nil { dirty = false }"},
+	}},
+	{name: "application-overruled", edits: []edit{{"internal/replica/actions.go", "p.core.Feed(nil, consensus.Verdict{", "reason = nil"}}},
+	{name: "no-collector-fallback", edits: []edit{{"internal/replica/router/router.go", "r.fallbacks++", "return"}}},
+	{name: "unverified-votes-resent", trips: "only verified votes are passed on", edits: []edit{
+		{"internal/replica/votepool/verify.go", "p.Verify(r.votes(kind, anyVote))", "return r.votes(kind, anyVote)"},
+	}},
 }

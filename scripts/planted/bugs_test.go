@@ -20,7 +20,7 @@ func TestEveryBugStillApplies(t *testing.T) {
 
 func TestEditMustFitExactlyOnePlace(t *testing.T) {
 	for _, before := range []string{"text that is not there", "return "} {
-		_, err := plant("../..", []bug{{"misfit", []edit{{rules, before, ""}}}})
+		_, err := plant("../..", []bug{{name: "misfit", edits: []edit{{rules, before, ""}}}})
 		require.ErrorContains(t, err, "not once")
 	}
 }

@@ -1,6 +1,7 @@
 // Command planted shows that the simulator can fail. It builds the scenarios and
 // the seeded sweep with the bugs of bugs.go in an overlay, runs them with one bug
-// switched on at a time, and prints what caught it.
+// switched on at a time, and prints what caught it. The claims must catch each bug
+// with the product's assertions off. Some bugs must then trip an assertion too.
 //
 // scripts/plant-bugs runs it from the root of the repository.
 package main
@@ -24,11 +25,12 @@ const (
 	scenarios = "-test.run=Fast|Clock|Collector"
 	// slowScenarios take most of the time, and so are tried last.
 	slowScenarios = "/(week|flood)"
-	row           = "%-27s %-30s %s\n"
+	row           = "%-27s %-30s %-36s %s\n"
 )
 
 var (
 	sweepFailure    = regexp.MustCompile(`caught: (.+)`)
+	brokenInvariant = regexp.MustCompile(`broken invariant: (.+)`)
 	scenarioFailure = regexp.MustCompile(`FAIL: testdata.(\S+)\.txt:\d+: `)
 )
 
@@ -57,12 +59,12 @@ func plantAll(ctx context.Context, names []string, seeds int) error {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	began, bed := time.Now(), testbed{ctx, dir, seeds}
+	began, bed := time.Now(), testbed{ctx: ctx, dir: dir, seeds: seeds}
 
 	if err := bed.build(chosen); err != nil {
 		return err
 	}
-	fmt.Printf(row, "BUG", "CLAIM THAT THE SWEEP SEES FAIL", "SCENARIOS THAT FAIL")
+	fmt.Printf(row, "BUG", "CLAIM THAT THE SWEEP SEES FAIL", "SCENARIOS THAT FAIL", "ASSERTION TRIPPED")
 	if len(names) == 0 {
 		if caught, err := bed.try(bug{name: "(control: no bug)"}); err != nil || caught {
 			return cmp.Or(err, errors.New("the simulator fails with no bug planted, so its failures would show nothing"))
@@ -102,6 +104,13 @@ type testbed struct {
 	ctx   context.Context
 	dir   string
 	seeds int
+	// asserting leaves the product's assertions on.
+	asserting bool
+}
+
+func (t testbed) withAssertions() testbed {
+	t.asserting = true
+	return t
 }
 
 func (t testbed) program() string { return filepath.Join(t.dir, "scenario.test") }
@@ -136,8 +145,14 @@ func (t testbed) try(b bug) (caught bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	if b.trips != "" {
+		tripped, err := t.withAssertions().run(b, brokenInvariant, "-test.run=Sweep", fmt.Sprint("-seeds=", t.seeds))
+		if err != nil || !slices.Contains(tripped, b.trips) {
+			return false, cmp.Or(err, fmt.Errorf("the sweep does not trip %q, only %q", b.trips, tripped))
+		}
+	}
 	slices.Sort(failed)
-	fmt.Printf(row, b.name, summarize(claims[:min(1, len(claims))]), summarize(slices.Compact(failed)))
+	fmt.Printf(row, b.name, summarize(claims[:min(1, len(claims))]), summarize(slices.Compact(failed)), cmp.Or(b.trips, "-"))
 	return len(claims)+len(failed) > 0, nil
 }
 
@@ -146,6 +161,9 @@ func (t testbed) try(b bug) (caught bool, err error) {
 func (t testbed) run(b bug, failure *regexp.Regexp, args ...string) (found []string, err error) {
 	tests := exec.CommandContext(t.ctx, t.program(), append(args, "-test.timeout=10m")...)
 	tests.Dir, tests.Env = filepath.Join("internal", "scenario"), append(os.Environ(), switchVariable+"="+b.name)
+	if !t.asserting {
+		tests.Env = append(tests.Env, muteVariable+"=1")
+	}
 	output, err := tests.CombinedOutput()
 	if err == nil {
 		return nil, nil

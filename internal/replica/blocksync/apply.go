@@ -1,0 +1,140 @@
+package blocksync
+
+// This file verifies pulled blocks and has them executed: the paper's validChain.
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/replica/core"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+// FirstStep is how many blocks a step applies before their speed is known.
+const FirstStep = 8
+
+// Chain is what verified blocks are given to.
+type Chain interface {
+	// Commit stores and executes blocks. An error stops the node.
+	Commit(ctx context.Context, blocks ...core.Block) error
+	// Advance opens the level after the last one committed.
+	Advance(head *consensus.QC)
+}
+
+// HasNextBlock reports whether a reply is at hand that holds the current level.
+func (s *Syncer) HasNextBlock() bool { return s.nextBatch() != nil }
+
+func (s *Syncer) nextBatch() *batch {
+	level := s.core.Level()
+	for _, b := range s.batches {
+		if b.reply != nil && b.From <= level && !b.useless(level) {
+			return b
+		}
+	}
+	return nil
+}
+
+// Apply commits as many pulled blocks as fit one step. A bad block is its sender's
+// fault and gets it dropped: the only errors are those of Commit.
+func (s *Syncer) Apply(ctx context.Context, to Chain) error {
+	b, clock := s.nextBatch(), s.core.Clock
+	if b == nil {
+		return nil
+	}
+	clock.WakeNow()
+	began, head := clock.Uptime(), s.core.Process.Head().QC
+	blocks, meanSize, fault := decodeBlocks(b.reply, s.core.Level(), s.levelsPerStep)
+	for rest := blocks; fault == nil && len(rest) > 0; {
+		var verified []core.Block
+		if verified, fault = verifyBlocks(s.core, rest, head); fault == nil {
+			if err := to.Commit(ctx, verified...); err != nil {
+				return err
+			}
+			head, rest = verified[len(verified)-1].QC, rest[len(verified):]
+		}
+	}
+	if fault != nil {
+		s.peers.Drop(b.peer, fmt.Errorf("its chain from level %d: %w", s.core.Level(), fault))
+	} else {
+		s.levelsPerBatch = max(1, min(wire.MaxChain, maxReplyBytes/meanSize))
+		s.noteSynced(b, len(blocks), head)
+	}
+	if s.core.Level() != s.core.Process.Level() {
+		to.Advance(head) // which reads the clock
+		fit := s.core.Timeouts.SyncStep * time.Duration(len(blocks)) / max(1, clock.Uptime()-began)
+		s.levelsPerStep = int(max(1, min(fit, wire.MaxChain)))
+	}
+	return nil
+}
+
+func (s *Syncer) noteSynced(b *batch, count int, head *consensus.QC) {
+	delete(s.failures, b.peer)
+	s.synced += count
+	if s.core.Tenderbake.Value(head.Value) != nil {
+		s.synced = 0 // we were at that level while it was being decided
+	}
+	if behind := b.peer.Level - s.core.Level(); behind > farBehind && s.synced > NearTip && !s.catchingUp && !b.peer.Gone() {
+		s.catchingUp = true
+		s.core.Logger.Info("catching up", "level", s.core.State().Level, "behind", behind)
+	}
+}
+
+// decodeBlocks returns up to limit of a reply's blocks from a level on. Each
+// value's eQC is in the next value, and the last one's is in the reply.
+func decodeBlocks(m *wire.Chain, from consensus.Level, limit int) (blocks []core.Block, meanSize int, err error) {
+	size := 0
+	for i, encoded := range m.Values[from-m.From:] {
+		value, err := chain.DecodeValue(encoded)
+		if err != nil {
+			return nil, 0, err
+		}
+		if i > 0 {
+			blocks[i-1].QC = value.ParentQC
+		}
+		if i == limit {
+			break
+		}
+		blocks, size = append(blocks, core.Block{Value: value, QC: m.QC}), size+len(encoded)
+	}
+	return blocks, size / len(blocks), nil
+}
+
+// verifyBlocks verifies, in one batch, the blocks whose committees are known without
+// executing any of them: at least the first. It returns those, with their committees.
+func verifyBlocks(c *core.Core, blocks []core.Block, head *consensus.QC) ([]core.Block, error) {
+	state := c.State()
+	previous, parent := state.Committee(state.Level), head
+	for i, b := range blocks {
+		level := c.Level() + consensus.Level(i)
+		// The value before, which this batch certifies, names the committee. If our
+		// state names another, executing that value will report it.
+		committee := cmp.Or(state.Committee(level), previous)
+		if hash := committee.Hash(); i > 0 && !bytes.Equal(blocks[i-1].Value.Header.NextValidatorsHash, hash[:]) {
+			return blocks[:i], c.Verifier.Verify(nil)
+		}
+		blocks[i].Committee, blocks[i].ParentCommittee = committee, previous
+		if err := addBlock(c.Verifier, blocks[i], level, parent); err != nil {
+			return nil, c.Verifier.Verify(err)
+		}
+		previous, parent = committee, b.QC
+	}
+	return blocks, c.Verifier.Verify(nil)
+}
+
+func addBlock(verifier *chain.Verifier, b core.Block, level consensus.Level, parent *consensus.QC) error {
+	switch {
+	case b.Value.Level() != level || b.QC == nil:
+		return fmt.Errorf("level %d is missing", level)
+	case b.QC.Kind != consensus.Endorse || b.QC.Level != level || b.QC.Value != b.Value.Hash():
+		return fmt.Errorf("the certificate of level %d is for something else", level)
+	case parent != nil && (b.Value.ParentQC == nil || b.Value.ParentQC.Value != parent.Value):
+		return fmt.Errorf("level %d does not extend the one before", level)
+	}
+	return errors.Join(verifier.AddParent(b.ParentCommittee, &b.Value.Outline, parent), verifier.AddQC(b.Committee, b.QC, nil))
+}

@@ -1,0 +1,177 @@
+package replica
+
+// This file is the one place where a replica is put together, for a node and the simulator alike.
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/blocksync"
+	"github.com/tenderbake-go/tenderbake/internal/replica/core"
+	"github.com/tenderbake-go/tenderbake/internal/replica/evidence"
+	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
+	"github.com/tenderbake-go/tenderbake/internal/replica/proposals"
+	"github.com/tenderbake-go/tenderbake/internal/replica/proposer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/router"
+	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
+	"github.com/tenderbake-go/tenderbake/internal/replica/status"
+	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
+	"github.com/tenderbake-go/tenderbake/internal/signer"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/wire"
+)
+
+// Config is what a host gives a replica. Signer, Logger, Wake and OnBlock may be nil.
+type Config struct {
+	Clock   func() consensus.Time
+	Network peer.Network
+	// App names the application, the store and the genesis.
+	App     app.Config
+	Mempool mempool.Config
+	Signer  signer.Signer
+	Logger  *slog.Logger
+	Policy
+	// Wake asks the host for a Step, as the mempool has grown. Any goroutine may call it.
+	Wake func()
+	// OnBlock is called once the application has committed a level.
+	OnBlock func(Executed)
+}
+
+// Policy holds the choices that nodes need not share.
+type Policy struct {
+	PullInterval     time.Duration
+	MinBlockInterval time.Duration
+	// CommitWait is how long a first proposer waits for late endorsements.
+	CommitWait time.Duration
+	// MaxProposalBytes caps the transactions taken from the mempool for a value.
+	MaxProposalBytes int64
+	// SlowApp lets our proposal leave before the application has processed it,
+	// at the cost of a second sync.
+	SlowApp bool
+	// SignWithoutRecord is the operator's word that the key has signed nothing
+	// that the signing record lacks.
+	SignWithoutRecord bool
+}
+
+// Executed is a level that has just been committed.
+type Executed struct {
+	Value           *chain.Value
+	QC              *consensus.QC
+	Result          *abci.ResponseFinalizeBlock
+	Previous, State *chain.State
+}
+
+// Open replays the store into the application, and returns a replica at the next
+// level. The first Step starts it.
+func Open(ctx context.Context, config Config) (*Replica, error) {
+	if firstRound := config.App.Genesis.Protocol.FirstRound; config.MinBlockInterval > firstRound {
+		return nil, fmt.Errorf("min_block_interval is %v: it must not exceed the chain's first_round, %v", config.MinBlockInterval, firstRound)
+	}
+	if config.Logger == nil {
+		config.Logger = slog.New(slog.DiscardHandler)
+	}
+	config.App.Logger = config.Logger
+	executor, err := app.Start(ctx, config.App)
+	if err != nil {
+		return nil, err
+	}
+	r := &Replica{Executor: executor, parts: parts{store: config.App.Store}}
+	r.Mempool = mempool.New(config.Mempool, config.App.Conn, config.Network, executor.State().Level, func() {
+		r.txsAdded.Store(true)
+		if config.Wake != nil {
+			config.Wake()
+		}
+	})
+	if err := r.restore(config); err != nil {
+		return nil, errors.Join(err, executor.Close())
+	}
+	r.connectParts(config)
+	r.ledger.beginLevel()
+	return r, nil
+}
+
+// restore starts the signing guard and the state machine from what the store holds.
+func (r *Replica) restore(config Config) (err error) {
+	state, clock := r.Executor.State(), timer.NewClock(config.Clock)
+	r.guard, err = signing.Open(signing.Config{
+		Store: r.store, Signer: config.Signer, Logger: config.Logger, TrustRecord: config.SignWithoutRecord,
+		Now: clock.Now(), ClockSkew: timer.For(state.Genesis.Protocol.FirstRound).ClockSkew,
+	})
+	if err != nil {
+		return err
+	}
+	start := core.Config{Clock: clock, Logger: config.Logger, State: state, Signed: r.guard.Signed(), PullInterval: config.PullInterval}
+	if config.Signer != nil {
+		start.Key = config.Signer.PublicKey()
+	}
+	if state.Level >= state.Genesis.FirstLevel {
+		if start.HeadQC, err = r.store.Certificate(state.Level); err != nil {
+			return err
+		}
+	}
+	r.core = core.New(start)
+	return rememberTxs(r.Mempool, r.store, state.Level)
+}
+
+// connectParts builds each part from those before it.
+func (r *Replica) connectParts(config Config) {
+	c, pool, waitForLate := r.core, r.Mempool, config.CommitWait > 0
+	r.peers = peers.NewSet(config.Network, c.Clock)
+	r.outbox = peers.NewOutbox(r.peers)
+	r.statuses = status.NewExchange(c, r.peers, r.outbox, r.store.Base, func(p *peers.Peer, links []uint64) { pool.SetLinks(p.ID, links) })
+	r.clock = status.NewClockCheck(c, r.peers)
+	r.evidence = evidence.New(c, r.peers, r.outbox, r.store)
+	r.votes = votepool.New(votepool.Config{Core: c, Peers: r.peers, WaitForLate: waitForLate, OnDoubleVote: r.evidence.AddWitnessed})
+	r.router = router.New(router.Config{
+		Core: c, Peers: r.peers, Outbox: r.outbox, Votes: r.votes, WaitForLate: waitForLate,
+		Compact: func(p *consensus.Proposal) *wire.Proposal { return proposals.Compact(p, pool) },
+	})
+	r.assembler, r.fetcher = proposals.New(c, r.peers, r.outbox, pool, r.router)
+	r.proposer = proposer.New(proposer.Config{
+		Core: c, Mempool: pool, Executor: r.Executor, Votes: r.votes, Evidence: r.evidence,
+		MinBlockInterval: config.MinBlockInterval, CommitWait: config.CommitWait, MaxTxBytes: config.MaxProposalBytes,
+	})
+	r.syncer = blocksync.NewSyncer(blocksync.Config{
+		Core: c, Peers: r.peers, Outbox: r.outbox, RepeatEvery: config.PullInterval, AskStatus: r.statuses.Owe,
+	})
+	r.server = blocksync.NewServer(c, r.peers, r.outbox, r.store)
+
+	r.inbox = &inbox{parts: &r.parts}
+	r.ledger = &ledger{parts: &r.parts, executor: r.Executor, mempool: pool, onBlock: config.OnBlock}
+	r.ledger.limitMempool()
+	r.actions = &performer{parts: &r.parts, ledger: r.ledger, executor: r.Executor, mempool: pool, slowApp: config.SlowApp}
+}
+
+// rememberTxs tells the mempool what was committed just before a restart, so
+// that it takes none of it again from a peer that is behind.
+func rememberTxs(pool *mempool.Pool, blocks *store.Store, head consensus.Level) error {
+	const maxBytes = 32 << 20 // keeps a restart quick
+	for level, bytes := head, 0; level >= blocks.Base() && bytes < maxBytes; level-- {
+		meta, err := blocks.Meta(level)
+		var txs chain.Txs
+		if err == nil && meta.TxCount > 0 {
+			var value *chain.Value
+			if value, err = blocks.Value(level); err == nil {
+				txs, bytes = value.Txs, bytes+meta.Size
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("reading level %d: %w", level, err)
+		}
+		if !pool.Remember(level, txs.Hashes) {
+			break
+		}
+	}
+	return nil
+}

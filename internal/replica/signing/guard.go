@@ -1,0 +1,182 @@
+// Package signing stands between a replica and its key. It keeps the signing
+// record, and refuses to sign while that record may be missing something.
+package signing
+
+import (
+	"cmp"
+	"log/slog"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/replica/core"
+	"github.com/tenderbake-go/tenderbake/internal/signer"
+	"github.com/tenderbake-go/tenderbake/internal/store"
+)
+
+// Config holds what a guard works with.
+type Config struct {
+	Store *store.Store
+	// Signer is nil for a node without a key.
+	Signer signer.Signer
+	Logger *slog.Logger
+	// Now is the time of the start.
+	Now consensus.Time
+	// ClockSkew is how far a proposer's clock may be ahead of ours.
+	ClockSkew time.Duration
+	// TrustRecord is the operator's word that the key has signed nothing that the record lacks.
+	TrustRecord bool
+}
+
+// Guard signs, and keeps the record that rules out signing twice.
+type Guard struct {
+	config Config
+
+	record  store.SigningRecord
+	unsaved bool
+	// last is our last signature, which reaches the record only later in the step.
+	last position
+	// othersSignedUntil is later than anything that another process can have signed with the key.
+	othersSignedUntil consensus.Time
+	signerErr         error
+	reproposals       int64
+}
+
+type position struct {
+	level consensus.Level
+	round consensus.Round
+	kind  consensus.Kind
+}
+
+func positionOf(message consensus.Message) position {
+	level, round := message.At()
+	if vote, isVote := message.(*consensus.Vote); isVote {
+		return position{level, round, vote.Kind}
+	}
+	return position{level, round, consensus.Propose}
+}
+
+func (a position) after(b position) bool {
+	return cmp.Or(cmp.Compare(a.level, b.level), cmp.Compare(a.round, b.round), cmp.Compare(a.kind, b.kind)) > 0
+}
+
+// EnsureRecord gives a store that has no signing record its first one.
+func EnsureRecord(s *store.Store, first store.SigningRecord) error {
+	if record, err := s.Signed(); err != nil || record != nil {
+		return err
+	}
+	s.SaveSigned(first)
+	return s.Sync()
+}
+
+// Open reads the signing record. If there is none, the guard is unsure.
+func Open(config Config) (*Guard, error) {
+	record, err := config.Store.Signed()
+	if err != nil {
+		return nil, err
+	}
+	g := &Guard{config: config, record: store.SigningRecord{Unsure: config.Signer != nil}, othersSignedUntil: config.Now}
+	if record != nil {
+		g.record = *record
+	}
+	if g.record.Unsure && config.TrustRecord {
+		g.record.Unsure, g.unsaved = false, true
+	}
+	if g.record.Unsure && config.Signer != nil {
+		config.Logger.Warn("the signing record is missing or incomplete: signing nothing until the chain has moved on; if it cannot without this baker, see --sign-without-record")
+	}
+	return g, nil
+}
+
+// Signed returns a copy of the record, for the state machine to start from.
+func (g *Guard) Signed() *consensus.Signed {
+	signed := g.record.Signed
+	return &signed
+}
+
+// Unsure reports whether the key may have signed something that the record lacks.
+func (g *Guard) Unsure() bool { return g.record.Unsure }
+
+// Unsaved reports whether the record has changed since Write.
+func (g *Guard) Unsaved() bool { return g.unsaved }
+
+// SignerErr returns the error of the last attempt to sign, or nil.
+func (g *Guard) SignerErr() error { return g.signerErr }
+
+// Reproposals counts our proposals of a value from an earlier round.
+func (g *Guard) Reproposals() int64 { return g.reproposals }
+
+// Sign fills in the signature of a proposal or a vote. It fails while the guard is
+// unsure, or if the signer does. That costs this message and nothing else.
+func (g *Guard) Sign(message consensus.Message) (ok bool) {
+	if g.record.Unsure {
+		return false
+	}
+	at := positionOf(message)
+	invariant.Assert(at.after(g.last), "the key signs in order, and nothing twice")
+	var err error
+	switch m := message.(type) {
+	case *consensus.Proposal:
+		m.Signature, err = g.config.Signer.SignProposal(m)
+		if m.PQC != nil {
+			g.reproposals++
+		}
+	case *consensus.Vote:
+		m.Signature, err = g.config.Signer.SignVote(m.Ballot)
+	}
+	if err != nil && g.signerErr == nil {
+		g.config.Logger.Error("the signer failed", "level", at.level, "round", at.round, "err", err)
+	}
+	g.signerErr = err
+	if err == nil {
+		g.last = at
+	}
+	return err == nil
+}
+
+// Update replaces the record. Of several updates in one step, only the last is written.
+func (g *Guard) Update(signed consensus.Signed) { g.record.Signed, g.unsaved = signed, true }
+
+// Write adds the record to the store's next sync, if it has changed.
+func (g *Guard) Write() {
+	if g.unsaved {
+		g.config.Store.SaveSigned(g.record)
+		g.unsaved = false
+	}
+}
+
+// Audit makes the guard unsure if a decided block holds a signature of our key that
+// the record lacks, as after a restore from a backup. The record must then be synced
+// with the block, since a restart does not look at the block again.
+func (g *Guard) Audit(b core.Block) {
+	if g.config.Signer == nil || g.config.TrustRecord {
+		return
+	}
+	if !g.signedPastRecord(b.QC, b.Committee) && !g.signedPastRecord(b.Value.ParentQC, b.ParentCommittee) {
+		return
+	}
+	// Another process had the key until then, whatever our clock said at the start.
+	g.othersSignedUntil = max(g.othersSignedUntil, b.Value.Time())
+	if !g.record.Unsure {
+		g.config.Logger.Warn("the chain holds a signature of this key that the signing record lacks: signing nothing until the chain has moved on",
+			"level", b.Value.Level(), "record_level", g.record.Level)
+		g.record.Unsure, g.unsaved = true, true
+	}
+}
+
+func (g *Guard) signedPastRecord(qc *consensus.QC, committee *chain.Committee) bool {
+	return qc != nil && qc.Level > max(g.record.Level, g.last.level) && qc.Voters.Has(committee.Find(g.config.Signer.PublicKey()))
+}
+
+// Resume lets an unsure guard sign again after a decided value that was made since
+// this process started. No earlier process can have seen that value, so none can
+// have signed at the next level.
+func (g *Guard) Resume(b core.Block) {
+	level := b.Value.Level()
+	if g.config.Signer != nil && g.record.Unsure && level >= g.record.Level && b.Value.Time() > g.othersSignedUntil.Add(g.config.ClockSkew) {
+		g.config.Logger.Info("the chain has moved past all that this key can have signed: signing again", "level", level+1)
+		g.record = store.SigningRecord{Signed: consensus.Signed{Level: level, Round: b.QC.Round}}
+		g.unsaved = true
+	}
+}

@@ -1,0 +1,112 @@
+package votepool
+
+// Endorsements that come after the decision still matter, because applications
+// punish absent validators. The next proposer adds them to the head's eQC.
+
+import (
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
+	"github.com/tenderbake-go/tenderbake/internal/sig"
+)
+
+// maxLaggardLevels is how far behind a vote can be and still show a live member.
+const maxLaggardLevels = 1024
+
+// lateEndorsements holds the round that decided the head.
+type lateEndorsements struct {
+	level  consensus.Level
+	number consensus.Round
+	round  *Round // nil until a level has been executed since the start
+}
+
+// roundFor returns the round if a vote is one of its endorsements, or nil.
+func (l *lateEndorsements) roundFor(vote *consensus.Vote) *Round {
+	if vote.Kind == consensus.Endorse && vote.Level == l.level && vote.Round == l.number {
+		return l.round
+	}
+	return nil
+}
+
+// KeepEndorsements sets those of the new head aside. Call it before its slot closes.
+func (p *Pool) KeepEndorsements(head *consensus.QC) {
+	if old := p.late.round; old != nil && p.activity.tracksAlive {
+		p.Verify(old.votes(consensus.Endorse, anyVote)) // to learn who is worth waiting for
+	}
+	r := &Round{committee: p.core.State().Committee(head.Level)}
+	if slot := p.core.FindSlot(head.At()); slot != nil {
+		r = p.Round(slot)
+		r.slot = nil
+	}
+	p.late = lateEndorsements{head.Level, head.Round, r}
+	for member := range head.Voters.All() {
+		p.activity.noteEndorsed(r.committee.Members()[member].Address, head.Level)
+	}
+}
+
+// noteLaggard takes an endorsement of a level before the head as a sign of life,
+// unless it is so old that anyone could have replayed it. The vote's index may be
+// from another committee, so a bad signature is nobody's fault.
+func (p *Pool) noteLaggard(from *peers.Peer, vote *consensus.Vote) {
+	r, behind := p.late.round, p.late.level-vote.Level
+	if r == nil || !p.activity.tracksAlive || vote.Kind != consensus.Endorse ||
+		behind <= 0 || behind >= maxLaggardLevels || r.committee.CheckVote(vote) != nil {
+		return
+	}
+	member := r.committee.Members()[vote.Voter].Address
+	if vote.Level <= p.activity.lastEndorsed(member) || p.activity.endorsedWithin(member, p.core.Timeouts.RecheckLaggard) {
+		return
+	}
+	if p.peers.Charge(from, peers.SignatureCheck) {
+		p.core.Verifier.AddVote(r.committee, vote)
+		if p.core.Verifier.Verify(nil) == nil {
+			p.activity.noteEndorsed(member, vote.Level)
+		}
+	}
+}
+
+// AwaitsEndorsements reports whether a member that seems alive has yet to endorse the head.
+func (p *Pool) AwaitsEndorsements(head *consensus.QC) bool {
+	r := p.late.round
+	if r == nil || !p.activity.tracksAlive {
+		return false
+	}
+	for i, member := range r.committee.Members() {
+		if !head.Voters.Has(i) && !r.Has(consensus.Endorse, i) && p.activity.endorsedWithin(member.Address, p.core.Timeouts.MemberAlive) {
+			return true
+		}
+	}
+	return false
+}
+
+// ExtendHead verifies the endorsements that the head's eQC lacks, and returns an
+// eQC that includes them.
+func (p *Pool) ExtendHead(head *consensus.QC) (*consensus.QC, error) {
+	r := p.late.round
+	if r == nil {
+		return head, nil
+	}
+	late := r.votes(consensus.Endorse, func(v *Vote) bool { return v.Ballot == head.Ballot && !head.Voters.Has(v.Voter) })
+	p.Verify(late)
+	var votes []*consensus.Vote
+	for _, v := range late {
+		if v.verified {
+			votes = append(votes, v.Vote)
+		}
+	}
+	if len(votes) == 0 {
+		return head, nil
+	}
+	return r.committee.Extend(head, votes)
+}
+
+// Silence returns how long ago a vote last came in a member's name, or the replica
+// started. The vote may not have been verified, so this is only for display.
+func (p *Pool) Silence(member sig.Address) time.Duration { return p.activity.silence(member) }
+
+// ForgetFormerMembers keeps the pool from growing as committees change.
+func (p *Pool) ForgetFormerMembers() {
+	stake, committee := p.core.State().Stake, p.core.Roster(p.core.Level())
+	p.activity.forget(func(member sig.Address) bool { return stake.Index(member) < 0 && committee.Index(member) < 0 })
+}

@@ -8,7 +8,7 @@ import (
 	rpc "github.com/cometbft/cometbft/rpc/client/http"
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/malloc/malloctest"
+	"github.com/tenderbake-go/tenderbake/internal/base/malloc/malloctest"
 )
 
 func TestANodeLeavesTheAllocatorAlone(t *testing.T) {

@@ -23,7 +23,7 @@ func TestThePublicPackagesImportNothingThatChangesTheProcess(t *testing.T) {
 	require.Contains(t, string(listed), module+"internal/daemon ")
 	for line := range strings.Lines(string(listed)) {
 		paths := strings.Fields(line)
-		require.NotContains(t, []string{module + "internal/malloc", module + "internal/timerslack", "net/http/pprof"}, paths[0])
+		require.NotContains(t, []string{module + "internal/base/malloc", module + "internal/base/timerslack", "net/http/pprof"}, paths[0])
 		if strings.HasPrefix(paths[0], module) {
 			require.NotContains(t, paths[1:], "os/signal", paths[0])
 		}

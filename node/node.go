@@ -17,8 +17,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/internal/daemon"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // Config says which node to run.

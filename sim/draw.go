@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/tenderbake-go/tenderbake/internal/timeline"
+	"github.com/tenderbake-go/tenderbake/internal/sim/timeline"
 )
 
 // Draw plays one seed as [Run] does, and writes it as a web page: a timeline with

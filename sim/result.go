@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tenderbake-go/tenderbake/internal/chaos"
-	"github.com/tenderbake-go/tenderbake/internal/simnet"
+	"github.com/tenderbake-go/tenderbake/internal/sim/chaos"
+	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
 // Result sums up one run, or several.

@@ -16,8 +16,8 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/tenderbake-go/tenderbake/internal/chaos"
-	"github.com/tenderbake-go/tenderbake/internal/simnet"
+	"github.com/tenderbake-go/tenderbake/internal/sim/chaos"
+	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
 // Options describes a run. What is left zero is drawn from the seed or, with

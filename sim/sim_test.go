@@ -10,8 +10,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/chaos"
-	"github.com/tenderbake-go/tenderbake/internal/simnet"
+	"github.com/tenderbake-go/tenderbake/internal/sim/chaos"
+	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
 var sweepSeeds = flag.Int("seeds", 500, "how many seeds the sweep runs, at least")

@@ -7,8 +7,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/cli"
 
 	// These tune the whole process, which a library must not do.
-	_ "github.com/tenderbake-go/tenderbake/internal/malloc"
-	_ "github.com/tenderbake-go/tenderbake/internal/timerslack"
+	_ "github.com/tenderbake-go/tenderbake/internal/base/malloc"
+	_ "github.com/tenderbake-go/tenderbake/internal/base/timerslack"
 )
 
 func main() { os.Exit(cli.Main()) }

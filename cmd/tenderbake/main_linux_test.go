@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/malloc/malloctest"
+	"github.com/tenderbake-go/tenderbake/internal/base/malloc/malloctest"
 )
 
 func TestTheCommandTunesTheAllocator(t *testing.T) {

@@ -11,13 +11,13 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
-	"github.com/tenderbake-go/tenderbake/internal/noop"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // A scribe makes the blocks that a network's bakers would, in far less time.

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 // forEachScheme runs a test with each kind of bakers' keys.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/crashtest/witness"
+	"github.com/tenderbake-go/tenderbake/internal/sim/crashtest/witness"
 )
 
 // alarm matches what a node logs only if it, or a peer, has done wrong.

@@ -15,8 +15,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 const (

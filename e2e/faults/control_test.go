@@ -24,14 +24,14 @@ func TestCrashPointsCatchBrokenBuilds(t *testing.T) {
 			[]string{"the signing record lacks what was sent", "signed twice"},
 		},
 		"not syncing decisions": {
-			"internal/store/store.go", "s.batch.Commit(sync)", "s.batch.Commit(sync && s.head.decided == s.onDisk.decided)",
+			"internal/storage/store/store.go", "s.batch.Commit(sync)", "s.batch.Commit(sync && s.head.decided == s.onDisk.decided)",
 			[]string{"a reported level is lost"},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			overlay := overlayReplacing(t, filepath.Join("../..", fault.file), fault.right, fault.wrong)
 			out, err := exec.CommandContext(t.Context(),
-				"go", "test", "-overlay", overlay, "-vet=off", "../../internal/crashtest", "-run", "/broadcast_votes").CombinedOutput()
+				"go", "test", "-overlay", overlay, "-vet=off", "../../internal/sim/crashtest", "-run", "/broadcast_votes").CombinedOutput()
 			t.Logf("the broken build's tests say:\n%s", out)
 			require.Error(t, err)
 			for _, complaint := range fault.complaints {

@@ -23,6 +23,6 @@
 //	go build -overlay e2e/internal/cluster/testdata/overlay.json ./cmd/tenderbake
 //
 // A killed process loses nothing that it has handed to the kernel, so power cuts
-// are left to internal/crashtest. The control for those tests is here: builds that
+// are left to internal/sim/crashtest. The control for those tests is here: builds that
 // send before they save, or do not sync decisions, must fail them.
 package faults

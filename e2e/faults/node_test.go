@@ -14,7 +14,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/netns"
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 type node struct {

@@ -17,8 +17,8 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/netns"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/net/p2p"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 func TestMain(m *testing.M) { cluster.MainSkewable(m) }

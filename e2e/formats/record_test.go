@@ -12,12 +12,12 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/events"
-	"github.com/tenderbake-go/tenderbake/internal/index"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/index"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 const recordFile = "recorded.json"

@@ -67,7 +67,7 @@ func TestGoInstallFromAGitURL(t *testing.T) {
 func TestReleaseArchives(t *testing.T) {
 	const version = "v0.0.1-test"
 	dist := t.TempDir()
-	run(t, "../..", "scripts/release", version, dist)
+	run(t, "../..", "dev/release", version, dist)
 	require.Equal(t, 4, strings.Count(run(t, dist, "shasum", "-a", "256", "-c", "SHA256SUMS"), ": OK"))
 	for _, system := range []string{"linux", "darwin"} {
 		for _, processor := range []string{"amd64", "arm64"} {

@@ -76,7 +76,7 @@ func run(t *testing.T, dir, tool string, args ...string) {
 func requireCompatibleAPI(t *testing.T, source string) {
 	root, err := filepath.Abs(cluster.Root)
 	require.NoError(t, err)
-	run(t, filepath.Join(root, "tools"), "go", "tool", "apicheck", source, root)
+	run(t, filepath.Join(root, "dev", "tools"), "go", "tool", "apicheck", source, root)
 }
 
 // A survey asks a program what it offers, and returns one line for each fact that

@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
 )
 
 // serveApp serves an application until the test ends, and returns the flag that

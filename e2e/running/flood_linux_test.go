@@ -19,11 +19,11 @@ import (
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	mempoolpb "github.com/tenderbake-go/tenderbake/internal/mempool/pb"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 var floodVolleys = flag.Int("volleys", 7, "how many volleys each peer sends in each flood of BenchmarkFlood")

@@ -9,16 +9,16 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/events"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/index"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/net/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 	"github.com/tenderbake-go/tenderbake/internal/rpc"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/index"
 )
 
 // figures returns the numbers in a text, with sizes in bytes and times in seconds.

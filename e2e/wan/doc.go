@@ -1,3 +1,3 @@
 // Package wan measures finality between bakers that are far apart. It needs root,
-// and is built with the tag "system". benchmarks/run records its figure.
+// and is built with the tag "system". dev/benchmarks/run records its figure.
 package wan

@@ -14,10 +14,10 @@ import (
 	rpc "github.com/cometbft/cometbft/rpc/client/http"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenderbake-go/tenderbake/dev/plot"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/netns"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/plot"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 func TestMain(m *testing.M) { cluster.Main(m) }

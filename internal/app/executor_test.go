@@ -13,12 +13,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
-	"github.com/tenderbake-go/tenderbake/internal/noop"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 func TestTheDecidedValueIsTheLastOneProcessed(t *testing.T) {

@@ -5,7 +5,7 @@ package app
 import (
 	"net"
 
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // identify needs Linux's /proc. Elsewhere every process is unknown.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
 )
 
 func TestAnApplicationThatIsBehindGetsOnlyWhatItLacks(t *testing.T) {

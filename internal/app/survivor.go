@@ -10,7 +10,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // ErrRestartApp says that the application holds work that it must not commit.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // sameQC reports whether two certificates are equal in every byte.

@@ -10,9 +10,9 @@ import (
 	cmttypes "github.com/cometbft/cometbft/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/chain/pb"
-	"github.com/tenderbake-go/tenderbake/internal/packed"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // MaxEvidence is the most items of evidence that a value may hold.

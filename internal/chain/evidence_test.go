@@ -11,7 +11,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // history is a chain whose committee never changes.

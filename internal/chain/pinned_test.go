@@ -10,8 +10,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
 	"github.com/tenderbake-go/tenderbake/internal/chain/pb"
-	"github.com/tenderbake-go/tenderbake/internal/pinned"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/testkit/pinned"
 )
 
 func TestPinnedEncodings(t *testing.T) {

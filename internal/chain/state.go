@@ -12,7 +12,7 @@ import (
 	"github.com/cometbft/cometbft/version"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // State is what follows from executing a chain up to some level. All correct

@@ -12,9 +12,9 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/chain/pb"
-	"github.com/tenderbake-go/tenderbake/internal/packed"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // Txs is a list of transactions with their hashes, so that each is hashed once.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // ErrBadSignature is the cause of every failed signature check.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/bench"
+	"github.com/tenderbake-go/tenderbake/internal/cli/loadgen"
 	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 
@@ -25,10 +25,10 @@ no other load. Give --node once for each node to use.`,
   tenderbake bench --rate 50000 --duration 30s --json`,
 		Args: arguments(0, 0),
 	}
-	var cfg bench.Config
+	var cfg loadgen.Config
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&cfg.Mode, "mode", bench.Throughput, "What to measure: `throughput|latency`.")
+	flags.StringVar(&cfg.Mode, "mode", loadgen.Throughput, "What to measure: `throughput|latency`.")
 	flags.DurationVar(&cfg.Duration, "duration", 10*time.Second, "How long to measure.")
 	flags.DurationVar(&cfg.Warmup, "warmup", 2*time.Second, "How long to load the network before that.")
 	flags.IntVar(&cfg.Size, "size", 256, "The size of a transaction in `bytes`.")
@@ -40,7 +40,7 @@ no other load. Give --node once for each node to use.`,
 	flags.DurationVar(&cfg.Timeout, "timeout", 30*time.Second, "How long to wait for a node, or for the next commit.")
 	addJSONFlag(cmd)
 	_ = cmd.RegisterFlagCompletionFunc("mode", // the flag exists
-		cobra.FixedCompletions([]string{bench.Throughput, bench.Latency}, cobra.ShellCompDirectiveNoFileComp))
+		cobra.FixedCompletions([]string{loadgen.Throughput, loadgen.Latency}, cobra.ShellCompDirectiveNoFileComp))
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if !flags.Changed("node") {
@@ -56,11 +56,11 @@ no other load. Give --node once for each node to use.`,
 		if err := cfg.Validate(); err != nil {
 			return usageError{err}
 		}
-		cfg.Progress = func(p bench.Progress) {
+		cfg.Progress = func(p loadgen.Progress) {
 			printf(cmd.ErrOrStderr(), "%s of about %s: %d committed, %d refused\n",
 				p.Elapsed.Round(time.Second), cfg.Warmup+cfg.Duration, p.Committed, p.Refused)
 		}
-		result, err := bench.Run(cmd.Context(), cfg)
+		result, err := loadgen.Run(cmd.Context(), cfg)
 		if err != nil {
 			return err
 		}
@@ -69,8 +69,8 @@ no other load. Give --node once for each node to use.`,
 	return cmd
 }
 
-func printBench(w io.Writer, r bench.Result) {
-	if r.Mode == bench.Throughput {
+func printBench(w io.Writer, r loadgen.Result) {
+	if r.Mode == loadgen.Throughput {
 		printf(w, "Throughput\t%.0f transactions a second, in %.1f blocks a second\n", r.TxsPerSecond, r.BlocksPerSecond)
 	}
 	if r.Refused > 0 {
@@ -88,7 +88,7 @@ func printBench(w io.Writer, r bench.Result) {
 	if r.LastRefusal != "" {
 		printf(w, "Last refusal\t%s\n", r.LastRefusal)
 	}
-	if r.Mode == bench.Throughput && r.Committed > r.Accepted+int64(l.Failed) {
+	if r.Mode == loadgen.Throughput && r.Committed > r.Accepted+int64(l.Failed) {
 		printf(w, "\nMore were committed than accepted. If the chain has other load, the throughput counts it too.\n")
 	}
 }

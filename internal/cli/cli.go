@@ -16,7 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/version"
+	"github.com/tenderbake-go/tenderbake/internal/base/version"
 )
 
 // commands lists every command, in the order of --help.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 	"github.com/tenderbake-go/tenderbake/internal/rpc/client"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/logs"
+	"github.com/tenderbake-go/tenderbake/internal/observe/logs"
 )
 
 // printf sanitises every argument that is not a number.

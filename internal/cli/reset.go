@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/disk"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 func resetCommand() *cobra.Command {

@@ -12,8 +12,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/daemon"
-	"github.com/tenderbake-go/tenderbake/internal/dashboard"
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/observe/dashboard"
 )
 
 // A runner runs the nodes of a devnet in this process, and can stop and start

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/tenderbake-go/tenderbake/internal/home"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 func TestADevnetsNodeCanStopAndStartWhileTheOthersGoOn(t *testing.T) {

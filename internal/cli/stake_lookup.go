@@ -11,8 +11,8 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 )
 
 const bakerForms = "BAKER is the baker's home, its public key in base64, or the address of a baker that has stake."

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/kv"
+	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 )
 
 func stakeShowCommand() *cobra.Command {

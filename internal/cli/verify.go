@@ -13,9 +13,9 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/home"
-	"github.com/tenderbake-go/tenderbake/internal/store"
-	"github.com/tenderbake-go/tenderbake/internal/verify"
+	"github.com/tenderbake-go/tenderbake/internal/cli/verify"
+	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 type verifyFlags struct {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/version"
+	"github.com/tenderbake-go/tenderbake/internal/base/version"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 func versionCommand() *cobra.Command {

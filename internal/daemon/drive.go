@@ -9,8 +9,8 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/events"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
 )
 
 // viewAge is how stale the view may be that other goroutines read.

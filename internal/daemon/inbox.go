@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
 )
 

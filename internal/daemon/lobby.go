@@ -11,8 +11,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
-	"github.com/tenderbake-go/tenderbake/internal/metrics"
+	"github.com/tenderbake-go/tenderbake/internal/observe/diagnosis"
+	"github.com/tenderbake-go/tenderbake/internal/observe/metrics"
 )
 
 // lobbyDelay is how long clients are simply kept waiting, as most starts are short.

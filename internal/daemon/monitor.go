@@ -12,14 +12,14 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/dashboard"
-	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
-	"github.com/tenderbake-go/tenderbake/internal/metrics"
-	"github.com/tenderbake-go/tenderbake/internal/profiles"
+	"github.com/tenderbake-go/tenderbake/internal/base/version"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/observe/dashboard"
+	"github.com/tenderbake-go/tenderbake/internal/observe/diagnosis"
+	"github.com/tenderbake-go/tenderbake/internal/observe/metrics"
+	"github.com/tenderbake-go/tenderbake/internal/observe/profiles"
 	"github.com/tenderbake-go/tenderbake/internal/replica"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
-	"github.com/tenderbake-go/tenderbake/internal/version"
 )
 
 // checkInterval is how often the diagnosis is made when nobody asks for it. A

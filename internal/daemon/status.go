@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/diagnosis"
+	"github.com/tenderbake-go/tenderbake/internal/base/version"
+	"github.com/tenderbake-go/tenderbake/internal/observe/diagnosis"
 	"github.com/tenderbake-go/tenderbake/internal/rpc"
-	"github.com/tenderbake-go/tenderbake/internal/version"
 )
 
 // maxListedMissing keeps the status small, whatever the committee's size.

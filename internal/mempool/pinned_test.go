@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/internal/mempool/pb"
-	"github.com/tenderbake-go/tenderbake/internal/pinned"
+	"github.com/tenderbake-go/tenderbake/internal/testkit/pinned"
 )
 
 func TestPinnedFrames(t *testing.T) {

@@ -22,7 +22,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 )
 
 // Config bounds a Pool.

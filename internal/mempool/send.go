@@ -3,7 +3,7 @@ package mempool
 import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/mempool/pb"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 )
 
 // Going over a part of the queue again costs a peer credit, counted in bytes. It

@@ -8,7 +8,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/app"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // offerEvidenceEvery is how many pull intervals pass before pending evidence is sent again.

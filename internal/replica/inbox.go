@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // inbox holds the messages that have arrived since the last step, and hands each

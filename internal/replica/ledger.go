@@ -5,7 +5,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 )

@@ -15,7 +15,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/app"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/blocksync"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/evidence"
@@ -27,9 +27,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/status"
 	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
-	"github.com/tenderbake-go/tenderbake/internal/store"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // Config is what a host gives a replica. Signer, Logger, Wake and OnBlock may be nil.

@@ -12,8 +12,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/blocksync"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/evidence"
@@ -24,8 +25,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
 	"github.com/tenderbake-go/tenderbake/internal/replica/status"
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // Replica is one node's part in consensus. Its methods belong to one goroutine.

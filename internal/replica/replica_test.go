@@ -15,17 +15,17 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
-	"github.com/tenderbake-go/tenderbake/internal/disk"
+	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/noop"
-	"github.com/tenderbake-go/tenderbake/internal/packed"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/signing"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 	"github.com/tenderbake-go/tenderbake/internal/signer"
-	"github.com/tenderbake-go/tenderbake/internal/store"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 var liar, honest = peer.ID{1}, peer.ID{2}

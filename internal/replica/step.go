@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 )
 
 // Step does all the work that is due, and returns how long the host may wait

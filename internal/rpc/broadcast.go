@@ -10,8 +10,8 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/tenderbake-go/tenderbake/internal/events"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
 )
 
 // submit gives the mempool the transactions of all the calls, in their order.

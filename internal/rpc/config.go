@@ -20,12 +20,12 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/events"
-	"github.com/tenderbake-go/tenderbake/internal/index"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/index"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // Config is the node as a Server sees it. Its functions are called from many

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/tenderbake-go/tenderbake/internal/events"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
 )
 
 // call is one call of a request.

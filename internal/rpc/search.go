@@ -14,9 +14,9 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/events"
-	"github.com/tenderbake-go/tenderbake/internal/index"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/index"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 var (

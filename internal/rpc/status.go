@@ -14,9 +14,9 @@ import (
 	"github.com/cometbft/cometbft/version"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/store"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // dialect is the version by which clients choose how to read our answers.

@@ -8,7 +8,7 @@ import (
 
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 
-	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
 )
 
 var errNotSubscribed = errors.New("subscription not found")

@@ -9,7 +9,7 @@ import (
 	cmtjson "github.com/cometbft/cometbft/libs/json"
 	cmtcrypto "github.com/cometbft/cometbft/proto/tendermint/crypto"
 
-	"github.com/tenderbake-go/tenderbake/internal/sig"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
 // CometBFT can write a validator update with a BLS key only under a build tag.

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/events"
+	"github.com/tenderbake-go/tenderbake/internal/rpc/events"
 )
 
 type socket struct {

@@ -1,4 +1,4 @@
 // Package pb holds the encodings of package chain, generated from chain.proto.
 package pb
 
-//go:generate go -C ../../../tools tool protogen ../internal/chain/pb
+//go:generate go -C ../../../dev/tools tool protogen ../../internal/chain/pb

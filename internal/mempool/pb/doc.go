@@ -1,4 +1,4 @@
 // Package pb holds the frames that mempools exchange.
 package pb
 
-//go:generate go -C ../../../tools tool protogen ../internal/mempool/pb
+//go:generate go -C ../../../dev/tools tool protogen ../../internal/mempool/pb

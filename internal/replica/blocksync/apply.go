@@ -13,7 +13,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // FirstStep is how many blocks a step applies before their speed is known.

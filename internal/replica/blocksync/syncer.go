@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/packed"
+	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 const (

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // Config says where a core starts.

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
 )
 
 // maxSlots is how many rounds the state machine keeps messages of: this one, the

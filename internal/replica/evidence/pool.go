@@ -11,8 +11,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
-	"github.com/tenderbake-go/tenderbake/internal/store"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // maxItems bounds the pool, which also holds at most one item for each member.

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // maxUrgentFrame is the size above which a frame takes the bulk lane, so that

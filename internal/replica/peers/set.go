@@ -8,9 +8,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/peer"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // Each peer has a budget for the work that it can cause besides votes and

@@ -14,7 +14,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // Relay passes proposals on.

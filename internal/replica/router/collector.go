@@ -10,7 +10,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/overlay"
+	"github.com/tenderbake-go/tenderbake/internal/net/overlay"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"

@@ -7,12 +7,12 @@ package router
 
 import (
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
-	"github.com/tenderbake-go/tenderbake/internal/wire"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 // Config holds what a router works with.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // activity records when each member was last heard from.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
-	"github.com/tenderbake-go/tenderbake/internal/sig"
 )
 
 // maxLaggardLevels is how far behind a vote can be and still show a live member.

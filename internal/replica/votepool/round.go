@@ -2,8 +2,8 @@ package votepool
 
 import (
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
-	"github.com/tenderbake-go/tenderbake/internal/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 )

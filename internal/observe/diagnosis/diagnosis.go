@@ -1,0 +1,224 @@
+// Package diagnosis answers "why is my chain not moving?" in one sentence, from
+// what a node can see. It rests partly on what peers claim, so it is for people
+// only: nothing in consensus depends on it.
+package diagnosis
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/net/p2p"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
+)
+
+// Cause is the kind of a diagnosis, for programs.
+type Cause string
+
+// The causes.
+const (
+	Healthy       Cause = "healthy"
+	Degraded      Cause = "degraded"
+	Starting      Cause = "starting"
+	BeforeGenesis Cause = "before_genesis"
+	Syncing       Cause = "syncing"
+	Application   Cause = "application"
+	Signer        Cause = "signer"
+	Stuck         Cause = "stuck"
+	Clock         Cause = "clock"
+	Incompatible  Cause = "incompatible"
+	NoPeers       Cause = "no_peers"
+	Unserved      Cause = "unserved"
+	Behind        Cause = "behind"
+	SigningRecord Cause = "signing_record"
+	MissingPower  Cause = "missing_power"
+	Undecided     Cause = "undecided"
+)
+
+// Causes lists every cause.
+var Causes = []Cause{
+	Healthy, Degraded, Starting, BeforeGenesis, Syncing, Application, Signer, Stuck,
+	Clock, Incompatible, NoPeers, Unserved, Behind, SigningRecord, MissingPower, Undecided,
+}
+
+// Fault reports whether the cause calls for an operator.
+func (c Cause) Fault() bool {
+	return c != Healthy && c != Starting && c != BeforeGenesis && c != Syncing
+}
+
+const (
+	// patience is the shortest wait that is reported, however short rounds are.
+	patience = 2 * time.Second
+	// stallRounds first rounds without a block are a stall. One absent proposer
+	// costs less.
+	stallRounds = 3
+	// longStep is more than the replica takes for a step on a slow disk.
+	longStep = 5 * time.Second
+	// refusalAge is how long a refused peer stays a suspect.
+	refusalAge = 5 * time.Minute
+)
+
+// Call is a call that has not been answered. The zero value is none.
+type Call struct {
+	Name string
+	For  time.Duration
+}
+
+// Facts are what a diagnosis is made from.
+type Facts struct {
+	Now     time.Time
+	Genesis *chain.Genesis
+	View    *replica.View
+	// Poll is the last view at this level in which a proposal had had its time
+	// to gather preendorsements, or nil.
+	Poll    *replica.View
+	PollAge time.Duration
+	// Idle is the time since the last block was committed, or the node started.
+	Idle time.Duration
+	// Head is the time of that block, or zero if this run has committed none.
+	Head time.Time
+	// Names are those of the committee's members, or empty where none is known.
+	Names []string
+
+	App Call
+	// Signing is how long the signer has been over its current call.
+	Signing   time.Duration
+	SignerErr error
+	// Step is how long the replica has been in its current step.
+	Step     time.Duration
+	Refusals []p2p.Refusal
+}
+
+// Diagnosis is the answer.
+type Diagnosis struct {
+	Cause    Cause
+	Sentence string
+	Stalled  bool
+	// Missing has the indexes of the members whose votes do not arrive. They
+	// ascend, so those with most power come first.
+	Missing      []int
+	MissingPower int64
+}
+
+// Diagnose names the first cause that holds. This node's own faults come first,
+// since they make everyone else look absent.
+func Diagnose(f *Facts) Diagnosis {
+	d := Diagnosis{Stalled: f.stalled(), Missing: f.missing()}
+	for _, member := range d.Missing {
+		d.MissingPower += f.View.Committee.Power(member)
+	}
+	if d.Cause, d.Sentence = f.ownFault(); d.Cause != "" {
+		return d
+	}
+	if d.Cause, d.Sentence = f.waiting(); d.Cause != "" {
+		return d
+	}
+	if d.Stalled {
+		d.Cause, d.Sentence = f.whyStalled(d)
+	} else {
+		d.Cause, d.Sentence = f.howMoving(d)
+	}
+	return d
+}
+
+func (f *Facts) firstRound() time.Duration { return f.Genesis.Protocol.FirstRound }
+
+// idle leaves out the wait for the genesis time.
+func (f *Facts) idle() time.Duration { return min(f.Idle, f.Now.Sub(f.Genesis.Time)) }
+
+func (f *Facts) stalled() bool { return f.idle() > max(patience, stallRounds*f.firstRound()) }
+
+func (f *Facts) ownFault() (Cause, string) {
+	switch offset := f.View.ClockError; {
+	case f.App.For > max(patience, f.firstRound()):
+		return Application, fmt.Sprintf("The application has not answered %s for %s: look at its log, and restart it if it has hung.", f.App.Name, span(f.App.For))
+	case f.Signing > patience:
+		return Signer, fmt.Sprintf("The signer has not answered for %s: look at its log, and restart it if it has hung.", span(f.Signing))
+	case f.SignerErr != nil:
+		return Signer, fmt.Sprintf("This baker cannot vote, because its signer does not sign (%s): check that the signer runs and can reach this node.", clip(f.SignerErr.Error(), maxReason))
+	case min(f.Step, f.Idle) > max(longStep, f.firstRound()):
+		return Stuck, fmt.Sprintf("This node has been busy with one step for %s: check that its disk responds, and that neither its machine nor its application is overloaded.", span(f.Step))
+	case offset != 0:
+		return Clock, fmt.Sprintf("This node's clock is %s most of its peers' clocks: check its time service.", aheadOrBehind(offset))
+	}
+	return "", ""
+}
+
+func (f *Facts) waiting() (Cause, string) {
+	v := f.View
+	switch {
+	case f.Now.Before(f.Genesis.Time):
+		return BeforeGenesis, fmt.Sprintf("The chain starts at its genesis time, %s, which is %s away by this node's clock.",
+			f.Genesis.Time.UTC().Format(time.RFC3339), span(f.Genesis.Time.Sub(f.Now)))
+	case v.Unserved && (f.stalled() || f.Head.IsZero()):
+		return Unserved, fmt.Sprintf("This node needs level %d, which no peer keeps any more: add a peer that does, or start from a copy of another node's data.", v.Level)
+	case v.CatchingUp && !f.stalled():
+		return Syncing, fmt.Sprintf("This node is catching up: it has level %d of %d.", v.Level-1, max(v.Level, v.Target)-1)
+	}
+	return "", ""
+}
+
+func (f *Facts) whyStalled(d Diagnosis) (Cause, string) {
+	v := f.View
+	stall := fmt.Sprintf("No block for %s", span(f.idle()))
+	noQuorum := v.Committee.Total()-d.MissingPower < v.Committee.Quorum()
+	refusal, refused := f.lastRefusal()
+	switch {
+	case f.peersAhead() > len(v.Peers)/2:
+		return Behind, fmt.Sprintf("%s: peers claim to have level %d, but none has yet sent level %d.", stall, v.Target-1, v.Level)
+	case v.Unsure && v.Baker:
+		others := ""
+		if rest := f.withoutSelf(d.Missing); len(rest) > 0 {
+			others = ", and no votes come from " + f.list(rest)
+		}
+		return SigningRecord, fmt.Sprintf("%s: this baker signs nothing, because its signing record is missing or incomplete%s; "+
+			"if you are sure that its key runs nowhere else and has not signed at level %d, restart it with --sign-without-record.", stall, others, v.Level)
+	case noQuorum && refused:
+		return Incompatible, fmt.Sprintf("%s: %s, and the peer at %s was refused because %s.", stall, f.absence(d), refusal.Remote, clip(refusal.Reason, maxReason))
+	case noQuorum && len(v.Peers) == 0:
+		return NoPeers, fmt.Sprintf("%s: this node has no peers, so %s; check its peers setting, and that they run and can be reached.", stall, f.absence(d))
+	case noQuorum:
+		return MissingPower, fmt.Sprintf("%s: %s, and a block needs more than two thirds.", stall, f.absence(d))
+	case f.Head.Sub(f.Now) > f.firstRound():
+		return Clock, fmt.Sprintf("%s: the last block is dated %s this node's clock, so one of the two clocks is wrong.", stall, aheadOrBehind(f.Head.Sub(f.Now)))
+	}
+	return Undecided, fmt.Sprintf("%s, though enough power seems to be present: level %d is in round %d, where %s proposes; "+
+		"if this lasts, look in the log for refused proposals.", stall, v.Level, v.Round, f.name(v.Proposer))
+}
+
+func (f *Facts) howMoving(d Diagnosis) (Cause, string) {
+	v := f.View
+	switch {
+	case f.Head.IsZero():
+		return Starting, fmt.Sprintf("This node has just started, and waits for level %d.", v.Level)
+	case v.Unsure && v.Baker:
+		return SigningRecord, "The chain is moving, but this baker's signing record is missing or incomplete: it will sign again once the chain has moved on."
+	case len(d.Missing) > 0:
+		return Degraded, fmt.Sprintf("The chain is moving, but %s.", f.absence(d))
+	}
+	return Healthy, "All is well: the chain is moving."
+}
+
+// peersAhead counts the peers that claim to have decided our level.
+func (f *Facts) peersAhead() (count int) {
+	for _, p := range f.View.Peers {
+		if p.Level > f.View.Level {
+			count++
+		}
+	}
+	return count
+}
+
+func (f *Facts) lastRefusal() (p2p.Refusal, bool) {
+	if len(f.Refusals) == 0 {
+		return p2p.Refusal{}, false
+	}
+	last := f.Refusals[len(f.Refusals)-1]
+	return last, f.Now.Sub(last.At) < refusalAge
+}
+
+// PhaseName names a phase as the paper does, in lower case.
+func PhaseName(phase consensus.Phase) string {
+	return [...]string{"opening", "propose", "preendorse", "endorse"}[phase]
+}

@@ -1,0 +1,166 @@
+package simnet
+
+// This file checks Agreement and Validity.
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
+	"github.com/tenderbake-go/tenderbake/internal/storage/store"
+)
+
+// noteReplayed takes in the levels that a starting node finds decided on its disk.
+func (w *World) noteReplayed(n *Node, s *store.Store) error {
+	if len(w.ledger.states) == 0 {
+		genesis, err := s.State(0)
+		if err != nil {
+			return err
+		}
+		w.addState(genesis)
+	}
+	if s.Decided() < n.decided {
+		w.violate(Durability, "node %d executed level %d, and restarts with only level %d decided", n.Index, n.decided, s.Decided())
+	}
+	for level := n.decided + 1; level <= s.Decided(); level++ {
+		value, err := s.Value(level)
+		if err != nil {
+			return err
+		}
+		qc, err := s.Certificate(level)
+		if err != nil {
+			return err
+		}
+		state, err := s.State(level)
+		if err != nil {
+			return err
+		}
+		result, err := s.Result(level)
+		if err != nil {
+			return err
+		}
+		w.noteDecision(n, value, qc, state, result)
+	}
+	return nil
+}
+
+func (w *World) noteDecision(n *Node, v *chain.Value, qc *consensus.QC, state *chain.State, result *abci.ResponseFinalizeBlock) {
+	level, hash := v.Level(), v.Hash()
+	if level != n.decided+1 {
+		w.violate(Agreement, "node %d executed level %d after level %d", n.Index, level, n.decided)
+		return
+	}
+	if n.Up() && n.store.Decided() < level {
+		w.violate(Durability, "node %d executed level %d before its decision was synced", n.Index, level)
+	}
+	n.decided, n.decidedAt = level, w.now
+	w.addToTrace(n, uint64(qc.Round), binary.LittleEndian.Uint64(hash[:]))
+	w.checkCertificate(n, qc, consensus.Endorse, level, hash)
+	w.checkParent(n, v)
+	if w.Level(level) == nil {
+		w.addLevel(v, qc, state, result)
+	}
+	entry := w.Level(level)
+	if entry.Value.Hash() != hash {
+		w.violate(Agreement, "node %d decided %.8s at level %d, where another decided %.8s", n.Index, hash, level, entry.Value.Hash())
+	} else if !bytes.Equal(state.AppHash, w.State(level).AppHash) {
+		w.violate(Agreement, "after level %d the application of node %d has the hash %X, and another's %X: it is not deterministic",
+			level, n.Index, state.AppHash, w.State(level).AppHash)
+	}
+	if !n.Faulty {
+		if level > w.ledger.top {
+			w.ledger.top, entry.Round = level, qc.Round
+			w.countRounds(entry, qc.Round)
+		}
+		entry.Last, entry.Round = w.now, min(entry.Round, qc.Round)
+		w.Stats.WorstRound = max(w.Stats.WorstRound, qc.Round)
+		w.Stats.countIf(Pruned, n.Up() && n.store.Base() > 1)
+	}
+	w.emit(n, Event{Kind: Decided, Level: level, Round: qc.Round, Value: hash})
+}
+
+// addLevel checks a value that no node has decided before.
+func (w *World) addLevel(v *chain.Value, qc *consensus.QC, state *chain.State, result *abci.ResponseFinalizeBlock) {
+	level, t := v.Level(), TimeOf(v.Time())
+	entry := &Level{Value: v, Author: w.byAddress[v.Author()], firstRound: w.Span(level, consensus.RoundOf(v.ParentQC), 1)}
+	named := w.spanAt(entry.firstRound, t)
+	switch parent := w.Level(level - 1); {
+	case t < 0 || parent != nil && v.Time() <= parent.Value.Time():
+		w.violate(Validity, "the time of level %d, %v, is not after its parent's", level, t)
+	case t >= named.PhaseStart(consensus.EndorsePhase) || named.Round > qc.Round:
+		w.violate(Validity, "the time of level %d, %v, names no round up to its round %d", level, t, qc.Round)
+	case entry.Author != w.Proposer(level, named.Round):
+		w.violate(Validity, "the author of level %d is not the proposer of round %d, which its time names", level, named.Round)
+	case !w.ledger.accepted[v.Hash()]:
+		w.violate(Validity, "no correct node's application accepted the value of level %d", level)
+	}
+	for _, e := range v.Evidence {
+		w.Stats.Reached[EvidenceCommitted]++
+		if offender := w.byAddress[e.Offender]; offender == nil || !offender.Faulty {
+			w.violate(NoDoubleSigning, "level %d holds evidence against %v, which is not faulty", level, e.Offender)
+		}
+	}
+	w.ledger.levels = append(w.ledger.levels, entry)
+	w.addState(state)
+	w.checkStake(level, result.ValidatorUpdates)
+	w.checkTxs(entry)
+}
+
+// checkParent checks the eQC in one node's copy of a value, which the value's
+// hash does not wholly cover.
+func (w *World) checkParent(n *Node, v *chain.Value) {
+	if parent := w.Level(v.Level() - 1); parent != nil {
+		w.checkCertificate(n, v.ParentQC, consensus.Endorse, v.Level()-1, parent.Value.Hash())
+	}
+}
+
+// checkCertificate checks that a node relies on a true quorum: the correct members
+// that it names have signed its ballot.
+func (w *World) checkCertificate(n *Node, qc *consensus.QC, kind consensus.Kind, level consensus.Level, value consensus.Hash) {
+	if qc == nil || qc.Kind != kind || qc.Level != level || qc.Value != value {
+		w.violate(Validity, "node %d takes %+v for a certificate of %ss for %.8s at level %d", n.Index, qc, kind, value, level)
+		return
+	}
+	c, signers := w.ledger.committee(level), w.signatures.signers[qc.Ballot]
+	var power int64
+	for member, voter := range c.nodes {
+		if !qc.Voters.Has(member) {
+			continue
+		}
+		if power += c.Power(member); !voter.Faulty && !signers.Has(voter.Index) {
+			w.violate(Validity, "node %d relies on a certificate of level %d, round %d that names node %d, which never signed that %s",
+				n.Index, level, qc.Round, voter.Index, kind)
+		}
+	}
+	if !c.isQuorum(power) {
+		w.violate(Validity, "node %d relies on %ss of level %d, round %d with a power of %d in %d", n.Index, kind, level, qc.Round, power, c.total)
+	}
+}
+
+// checkStake checks that a level's validator updates rule from when they should.
+// An outside application may have chosen its own first validators.
+func (w *World) checkStake(level consensus.Level, updates []abci.ValidatorUpdate) {
+	if w.Config.App != nil {
+		return
+	}
+	stake, p := w.ledger.stake, &w.Config.Protocol
+	for _, update := range updates {
+		n := w.byAddress[sig.AddressOf(append(update.PubKey.GetEd25519(), update.PubKey.GetBls12381()...))]
+		if stake[n] = update.Power; update.Power == 0 {
+			delete(stake, n)
+		}
+	}
+	ruled := level + 1 + consensus.Level(p.CommitteeDelay)
+	c := w.ledger.committee(ruled)
+	fits := c != nil && (p.Seats == 0 && len(c.nodes) == len(stake) || c.total == int64(p.Seats))
+	for i := 0; fits && i < len(c.nodes); i++ {
+		fits = stake[c.nodes[i]] == c.Power(i) || p.Seats > 0 && stake[c.nodes[i]] > 0
+	}
+	if !fits {
+		w.violate(Validity, "the committee of level %d does not follow from the stake after level %d", ruled, level)
+	}
+}

@@ -1,0 +1,83 @@
+package simnet
+
+// This file is what an adversary can do: it sees every frame, and holds the keys
+// of the faulty nodes.
+
+import (
+	"fmt"
+
+	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
+)
+
+func (n *Node) forge(message []byte) []byte {
+	if !n.Faulty {
+		panic(fmt.Sprintf("node %d is correct: no script has its key", n.Index))
+	}
+	return n.key.Sign(message)
+}
+
+// Vote returns a faulty node's vote, or nil if it is not known to be in the
+// committee of the ballot's level.
+func (n *Node) Vote(b consensus.Ballot) *consensus.Vote {
+	member := n.Member(b.Level)
+	if member < 0 {
+		return nil
+	}
+	return &consensus.Vote{Ballot: b, Voter: member, Signature: n.forge(chain.VoteBytes(n.world.Genesis.ChainID, b))}
+}
+
+// SendVote sends a faulty node's vote, if it has one.
+func (n *Node) SendVote(b consensus.Ballot, to ...*Node) {
+	if vote := n.Vote(b); vote != nil {
+		n.Send(&wire.Votes{List: []*consensus.Vote{vote}}, to...)
+	}
+}
+
+// Proposal returns a faulty node's proposal. pqc is nil for a new value.
+func (n *Node) Proposal(round consensus.Round, v *chain.Value, pqc *consensus.QC) *wire.Proposal {
+	n.world.signatures.values[v.Hash()] = v
+	m := &wire.Proposal{Round: round, PQC: pqc, Outline: &v.Outline, Txs: v.Txs.List}
+	m.Signature = n.forge(chain.ProposalBytes(n.world.Genesis.ChainID, m.Signed()))
+	return m
+}
+
+// Value returns a value that some node has proposed, or nil.
+func (w *World) Value(hash consensus.Hash) *chain.Value { return w.signatures.values[hash] }
+
+// Variant returns a value like v, with the changes that edit makes to its draft.
+func (w *World) Variant(v *chain.Value, edit func(*chain.Draft)) *chain.Value {
+	draft := chain.Draft{Time: v.Time(), Author: v.Author(), ParentQC: v.ParentQC, Evidence: v.Evidence, Txs: v.Txs}
+	edit(&draft)
+	variant, err := w.State(v.Level() - 1).NewValue(draft)
+	if err != nil {
+		panic(fmt.Sprintf("a script made a malformed value: %v", err))
+	}
+	return variant
+}
+
+// Gather joins the votes for a ballot that correct nodes have sent with those of
+// every faulty member, and reports whether they make a quorum. The certificate is
+// nil if there is no vote at all.
+func (w *World) Gather(b consensus.Ballot) (qc *consensus.QC, quorum bool) {
+	c := w.ledger.committee(b.Level)
+	if c == nil {
+		return nil, false
+	}
+	var votes []*consensus.Vote
+	var power int64
+	for member, n := range c.nodes {
+		vote := w.signatures.sent[signerPlace{n.Index, place{b.Level, b.Round, b.Kind}}].vote
+		if n.Faulty {
+			vote = n.Vote(b)
+		}
+		if vote != nil && vote.Ballot == b {
+			votes, power = append(votes, vote), power+c.Power(member)
+		}
+	}
+	if len(votes) == 0 {
+		return nil, false
+	}
+	return c.Certify(votes), c.isQuorum(power)
+}

@@ -7,7 +7,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 )
 
 // The first release took a method of one of these names for the Config field of
@@ -19,15 +19,15 @@ type (
 )
 
 // appOptions returns what the program has opted in to.
-func (c Config) appOptions() (options []app.Option) {
+func (c Config) appOptions() (options []appconn.Option) {
 	if c.AppConcurrent {
-		options = append(options, app.Concurrent())
+		options = append(options, appconn.Concurrent())
 	}
 	if c.AppStateless {
-		options = append(options, app.Stateless())
+		options = append(options, appconn.Stateless())
 	}
 	if c.AppPersist != nil {
-		options = append(options, app.PersistWith(c.AppPersist))
+		options = append(options, appconn.PersistWith(c.AppPersist))
 	}
 	return options
 }

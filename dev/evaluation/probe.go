@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
@@ -92,7 +93,7 @@ func (s *script) newProbe(self int) (*probe, error) {
 	}
 	p.replica, err = replica.Open(context.Background(), replica.Config{
 		Clock: func() consensus.Time { return p.now }, Network: p, Mempool: mempool.DefaultConfig(),
-		App:    app.Config{Conn: app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), Store: blocks, Genesis: s.genesis},
+		App:    executor.Config{Conn: appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless()), Store: blocks, Genesis: s.genesis},
 		Signer: signer.Local(s.genesis.ChainID, s.keys[self]), Policy: simnet.Defaults(0).Policy,
 		OnBlock: func(e replica.Executed) { p.head = replicaHead{e.State, e.QC} },
 	})

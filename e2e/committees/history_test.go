@@ -10,7 +10,8 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
@@ -74,17 +75,17 @@ func (s scribe) write(h *home.Home, levels int64) {
 	}
 	blocks, closeBlocks := open(h.StoreDir(), disk.ProfileBlocks)
 	defer closeBlocks()
-	conn := app.InProcess(noop.New(), app.Concurrent(), app.Stateless())
+	conn := appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless())
 	if h.Settings.App == home.AppKV {
 		values, closeValues := open(h.KVDir(), disk.ProfileState)
 		defer closeValues()
 		application, err := kv.Open(values, kv.Options{})
 		require.NoError(t, err)
-		conn = app.InProcess(application, app.Concurrent(), app.PersistWith(application.Persist))
+		conn = appconn.InProcess(application, appconn.Concurrent(), appconn.PersistWith(application.Persist))
 	}
 	st, err := store.Open(unsynced{blocks}, h.Genesis)
 	require.NoError(t, err)
-	executor, err := app.Start(t.Context(), app.Config{Conn: conn, Store: st, Genesis: h.Genesis})
+	executor, err := executor.Start(t.Context(), executor.Config{Conn: conn, Store: st, Genesis: h.Genesis})
 	require.NoError(t, err)
 
 	var qc *consensus.QC

@@ -16,7 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
@@ -38,7 +39,7 @@ type Config struct {
 	// App, if not nil, takes the place of the application in the settings.
 	App abci.Application
 	// AppOptions go with App.
-	AppOptions []app.Option
+	AppOptions []appconn.Option
 	// OnBlock, if not nil, is told of each committed value. It must not block.
 	OnBlock func(*chain.Value, consensus.Round)
 	// Devnet, if not nil, gives the dashboard its controls.
@@ -57,8 +58,8 @@ type Node struct {
 	signer   signer.Signer
 	host     *p2p.Host
 	store    *store.Store
-	app      *app.Conn
-	executor *app.Executor
+	app      *appconn.Conn
+	executor *executor.Executor
 	pool     *mempool.Pool
 	bus      *events.Bus
 	index    *index.Index

@@ -6,7 +6,8 @@ import (
 	"context"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/base/version"
@@ -99,14 +100,14 @@ func (n *Node) builtInApp() bool {
 	return n.config.App == nil && (n.settings.App == home.AppKV || n.settings.App == home.AppNoop)
 }
 
-func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
+func (n *Node) connectApp(ctx context.Context) (*appconn.Conn, error) {
 	switch {
 	case n.config.App != nil:
-		return app.InProcess(n.config.App, n.config.AppOptions...), nil
+		return appconn.InProcess(n.config.App, n.config.AppOptions...), nil
 	case n.settings.App == home.AppNoop:
-		return app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), nil
+		return appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless()), nil
 	case n.settings.App != home.AppKV:
-		return app.Dial(ctx, n.settings.App, n.log)
+		return appconn.Dial(ctx, n.settings.App, n.log)
 	}
 	d, err := n.openDisk(n.config.Home.KVDir(), disk.ProfileState)
 	if err != nil {
@@ -116,7 +117,7 @@ func (n *Node) connectApp(ctx context.Context) (*app.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return app.InProcess(a, app.Concurrent(), app.PersistWith(a.Persist)), nil
+	return appconn.InProcess(a, appconn.Concurrent(), appconn.PersistWith(a.Persist)), nil
 }
 
 // openReplica connects to the application, and brings it level with the store.
@@ -128,7 +129,7 @@ func (n *Node) openReplica(ctx context.Context) (err error) {
 	n.replica, err = replica.Open(ctx, replica.Config{
 		Clock: now, Network: n.host, Mempool: n.mempoolConfig(), Signer: n.monitoredSigner(), Logger: n.log,
 		Policy: n.policy(), Wake: n.inbox.wake, OnBlock: n.onBlock,
-		App: app.Config{
+		App: executor.Config{
 			Conn: n.app, Store: n.store, Genesis: n.genesis,
 			RetainBlocks: n.settings.RetainBlocks, AppRestarted: n.settings.AppRestarted, KeepFrom: n.firstUnindexed,
 		},
@@ -161,7 +162,7 @@ func (n *Node) policy() replica.Policy {
 	s := n.settings
 	policy := replica.Policy{
 		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
-		SlowApp: n.app.Outside(), SignWithoutRecord: s.SignWithoutRecord,
+		SlowApp: n.app.External(), SignWithoutRecord: s.SignWithoutRecord,
 	}
 	if s.CommitWait != nil {
 		policy.CommitWait = *s.CommitWait

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
@@ -18,7 +18,7 @@ const offerEvidenceEvery = 10
 type performer struct {
 	*parts
 	ledger   *ledger
-	executor *app.Executor
+	executor *executor.Executor
 	mempool  *mempool.Pool
 	slowApp  bool
 

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/base/invariant"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
@@ -14,7 +14,7 @@ import (
 // then the application.
 type ledger struct {
 	*parts
-	executor *app.Executor
+	executor *executor.Executor
 	mempool  *mempool.Pool
 	onBlock  func(Executed)
 

@@ -12,7 +12,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
@@ -37,7 +37,7 @@ type Config struct {
 	Clock   func() consensus.Time
 	Network peer.Network
 	// App names the application, the store and the genesis.
-	App     app.Config
+	App     executor.Config
 	Mempool mempool.Config
 	Signer  signer.Signer
 	Logger  *slog.Logger
@@ -82,7 +82,7 @@ func Open(ctx context.Context, config Config) (*Replica, error) {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	config.App.Logger = config.Logger
-	executor, err := app.Start(ctx, config.App)
+	executor, err := executor.Start(ctx, config.App)
 	if err != nil {
 		return nil, err
 	}

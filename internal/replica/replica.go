@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
@@ -33,7 +33,7 @@ type Replica struct {
 	// Mempool gets its own frames and connections from the host, on any goroutine.
 	Mempool *mempool.Pool
 	// Executor must be closed by the host, after the last step.
-	Executor *app.Executor
+	Executor *executor.Executor
 
 	parts
 	inbox   *inbox

@@ -14,7 +14,8 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
@@ -147,7 +148,7 @@ func (r *rig) start() {
 	blocks, err := store.Open(r.disk, genesis)
 	require.NoError(t, err)
 	require.NoError(t, signing.EnsureRecord(blocks, store.SigningRecord{}))
-	r.config.App = app.Config{Conn: app.InProcess(noop.New(), app.Concurrent(), app.Stateless()), Store: blocks, Genesis: genesis}
+	r.config.App = executor.Config{Conn: appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless()), Store: blocks, Genesis: genesis}
 	r.Replica, err = Open(t.Context(), r.config)
 	require.NoError(t, err)
 	r.Connected(liar, peer.Hello{})

@@ -20,7 +20,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
@@ -44,7 +45,7 @@ type testNode struct {
 	server   *Server
 	url      string
 	stop     func()
-	executor *app.Executor
+	executor *executor.Executor
 	keys     map[sig.Address]sig.PrivateKey
 	parent   *consensus.QC
 	added    chan struct{}
@@ -70,15 +71,15 @@ func (s setup) start(tb testing.TB, limits Limits) *testNode {
 	g := n.newGenesis(s)
 	blocks, err := store.Open(disk.NewMemory(), g)
 	require.NoError(tb, err)
-	var conn *app.Conn
+	var conn *appconn.Conn
 	if s.app == nil {
 		values, err := kv.Open(disk.NewMemory(), kv.Options{})
 		require.NoError(tb, err)
-		conn = app.InProcess(values, app.Concurrent(), app.PersistWith(values.Persist))
+		conn = appconn.InProcess(values, appconn.Concurrent(), appconn.PersistWith(values.Persist))
 	} else {
-		conn = app.InProcess(s.app)
+		conn = appconn.InProcess(s.app)
 	}
-	n.executor, err = app.Start(tb.Context(), app.Config{Conn: conn, Store: blocks, Genesis: g, Logger: logger})
+	n.executor, err = executor.Start(tb.Context(), executor.Config{Conn: conn, Store: blocks, Genesis: g, Logger: logger})
 	require.NoError(tb, err)
 	bus, application := events.NewBus(g.FirstLevel-1), freezable{conn, &n.frozen}
 	wake := func() {
@@ -152,7 +153,7 @@ func startIndex(tb testing.TB, cfg index.Config) *index.Index {
 }
 
 type freezable struct {
-	*app.Conn
+	*appconn.Conn
 	frozen *sync.RWMutex
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
@@ -18,7 +18,7 @@ import (
 type Config struct {
 	Core     *core.Core
 	Mempool  *mempool.Pool
-	Executor *app.Executor
+	Executor *executor.Executor
 	Votes    *votepool.Pool
 	Evidence *evidence.Pool
 

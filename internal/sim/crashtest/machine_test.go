@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
@@ -127,12 +128,12 @@ func (m *machine) boot() error {
 	if m.app, err = kv.Open(m.disks[kvDisk], kv.Options{BakerScheme: m.genesis.Scheme}); err != nil {
 		return err
 	}
-	conn := app.InProcess(m.app, app.Concurrent(), app.PersistWith(m.app.Persist))
+	conn := appconn.InProcess(m.app, appconn.Concurrent(), appconn.PersistWith(m.app.Persist))
 	pool := mempool.DefaultConfig()
 	pool.CacheTxs = 1000
 	m.store = s
 	m.replica, err = replica.Open(context.Background(), replica.Config{
-		Clock: func() consensus.Time { return m.now }, Network: m, App: app.Config{Conn: conn, Store: s, Genesis: m.genesis},
+		Clock: func() consensus.Time { return m.now }, Network: m, App: executor.Config{Conn: conn, Store: s, Genesis: m.genesis},
 		Mempool: pool, Signer: signer.Local(m.genesis.ChainID, m.key), Wake: func() { m.wakeAt = m.now }, OnBlock: m.report,
 		Policy: replica.Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20, SlowApp: m.slowApp},
 	})

@@ -10,7 +10,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 )
 
@@ -40,27 +40,27 @@ type builtIn struct {
 }
 
 // connectApp starts the node's application.
-func (n *Node) connectApp() *app.Conn {
+func (n *Node) connectApp() *appconn.Conn {
 	c := &n.world.Config
 	if c.App != nil {
 		a := c.App(n.Index)
-		var options []app.Option
+		var options []appconn.Option
 		if c.AppStateless {
-			options = append(options, app.Stateless())
+			options = append(options, appconn.Stateless())
 		}
 		if c.AppPersist != nil {
-			options = append(options, app.PersistWith(func(sync bool) error { return c.AppPersist(a, sync) }))
+			options = append(options, appconn.PersistWith(func(sync bool) error { return c.AppPersist(a, sync) }))
 		}
-		return app.InProcess(witness{a, n}, options...)
+		return appconn.InProcess(witness{a, n}, options...)
 	}
 	if c.Habit.Forgets {
 		n.appData = appState{}
 	}
 	a := &builtIn{node: n, committed: n.appData}
 	if c.Habit.Persists {
-		return app.InProcess(witness{a, n}, app.PersistWith(a.persist))
+		return appconn.InProcess(witness{a, n}, appconn.PersistWith(a.persist))
 	}
-	return app.InProcess(witness{a, n})
+	return appconn.InProcess(witness{a, n})
 }
 
 func (a *builtIn) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/app"
+	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
@@ -83,7 +83,7 @@ func (n *Node) boot() error {
 	}
 	config := replica.Config{
 		Clock: n.clock, Network: port{n}, Mempool: mempool.DefaultConfig(), Logger: slog.New(logRecorder{n}), Policy: w.Config.Policy,
-		App:  app.Config{Conn: n.connectApp(), Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks},
+		App:  executor.Config{Conn: n.connectApp(), Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks},
 		Wake: func() { n.wake(w.now + w.Config.Network.Reaction) },
 		OnBlock: func(e replica.Executed) {
 			if !p.fuse.blown {

@@ -28,13 +28,13 @@ type pinnedStore struct {
 	kept     []chaintest.Level // the last is decided and not executed
 	evidence *chain.Evidence
 	signed   SigningRecord
-	contact  Contact
+	session  AppSession
 	digest   uint32
 }
 
 func newPinnedStore(t *testing.T) *pinnedStore {
 	c := chaintest.New(7, func(g *chain.Genesis) { g.FirstLevel = 1000 })
-	p := &pinnedStore{disk: disk.NewMemory(), chain: c, contact: Contact{Process{"boot", 4321, 8765}, 1060, true}}
+	p := &pinnedStore{disk: disk.NewMemory(), chain: c, session: AppSession{Process{"boot", 4321, 8765}, 1060, true}}
 	s := open(t, p.disk, c)
 	grow := func(draft chain.Draft, answer *abci.ResponseFinalizeBlock) chaintest.Level {
 		v, err := c.State.NewValue(draft)
@@ -80,7 +80,7 @@ func newPinnedStore(t *testing.T) *pinnedStore {
 		Lock:     c.Certify(consensus.Preendorse, 8, locked), LockedValue: locked,
 	}}
 	s.SaveSigned(p.signed)
-	s.SaveContact(p.contact)
+	s.SaveAppSession(p.session)
 	require.NoError(t, s.Sync())
 	require.NoError(t, s.UseKey(c.Keys[4].Public()))
 	return p
@@ -99,9 +99,9 @@ func TestPinnedRecords(t *testing.T) {
 		requireLevel(t, s, l)
 	}
 	requireSigned(t, s, p.signed)
-	contact, err := s.Contact()
+	session, err := s.AppSession()
 	require.NoError(t, err)
-	require.Equal(t, &p.contact, contact)
+	require.Equal(t, &p.session, session)
 	convicted, err := s.Convicted(p.evidence.Level(), p.evidence.Offender)
 	require.NoError(t, err)
 	require.True(t, convicted)
@@ -135,7 +135,7 @@ func messageAt(t *testing.T, key string) proto.Message {
 		message = map[byte]proto.Message{partValue: &pb.Value{}, partDecision: &pb.Decision{}, partResult: &pb.Result{}, partState: &pb.State{}}[part]
 	case tableSingles:
 		message = map[string]proto.Message{
-			string(keyFormat): &pb.Format{}, string(keyHead): &pb.Head{}, string(keySigned): &pb.Signed{}, string(keyContact): &pb.Contact{},
+			string(keyFormat): &pb.Format{}, string(keyHead): &pb.Head{}, string(keySigned): &pb.Signed{}, string(keyAppSession): &pb.AppSession{},
 		}[key]
 	default:
 		message = map[table]proto.Message{

@@ -39,11 +39,11 @@ const (
 )
 
 var (
-	keyFormat    = []byte{byte(tableSingles), 'f'}
-	keyHead      = []byte{byte(tableSingles), 'h'}
-	keySigned    = []byte{byte(tableSingles), 's'}
-	keyContact   = []byte{byte(tableSingles), 'c'}
-	keyMigration = []byte{byte(tableSingles), 'm'}
+	keyFormat     = []byte{byte(tableSingles), 'f'}
+	keyHead       = []byte{byte(tableSingles), 'h'}
+	keySigned     = []byte{byte(tableSingles), 's'}
+	keyAppSession = []byte{byte(tableSingles), 'c'}
+	keyMigration  = []byte{byte(tableSingles), 'm'}
 )
 
 func (t table) key(level consensus.Level, rest ...byte) []byte {

@@ -211,7 +211,7 @@ func TestDamageToAnyRecordIsReportedAndResetRepairsIt(t *testing.T) {
 		require.NoError(t, save(s, l))
 	}
 	s.SaveSigned(signing(c, 1, c.Value(bigTx(1)), c.Value(bigTx(2))))
-	s.SaveContact(Contact{Since: 1})
+	s.SaveAppSession(AppSession{FirstLevel: 1})
 	require.NoError(t, s.Sync())
 	readAll := func(d disk.Disk) error {
 		s, err := Open(d, c.Genesis)
@@ -225,7 +225,7 @@ func TestDamageToAnyRecordIsReportedAndResetRepairsIt(t *testing.T) {
 			note(s.Result(level))
 			note(s.State(level - 1))
 			note(s.Signed())
-			note(s.Contact())
+			note(s.AppSession())
 			for _, m := range c.Genesis.Stake.Members() {
 				note(s.Convicted(level, m.Address))
 			}

@@ -926,31 +926,31 @@ func (x *Vote) GetSignature() []byte {
 	return nil
 }
 
-type Contact struct {
+type AppSession struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Boot          string                 `protobuf:"bytes,1,opt,name=boot,proto3" json:"boot,omitempty"`
 	Pid           int64                  `protobuf:"varint,2,opt,name=pid,proto3" json:"pid,omitempty"`
 	Started       int64                  `protobuf:"varint,3,opt,name=started,proto3" json:"started,omitempty"`
-	Since         int64                  `protobuf:"varint,4,opt,name=since,proto3" json:"since,omitempty"`
-	Settled       bool                   `protobuf:"varint,5,opt,name=settled,proto3" json:"settled,omitempty"`
+	FirstLevel    int64                  `protobuf:"varint,4,opt,name=first_level,json=firstLevel,proto3" json:"first_level,omitempty"`
+	CleanStop     bool                   `protobuf:"varint,5,opt,name=clean_stop,json=cleanStop,proto3" json:"clean_stop,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Contact) Reset() {
-	*x = Contact{}
+func (x *AppSession) Reset() {
+	*x = AppSession{}
 	mi := &file_store_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Contact) String() string {
+func (x *AppSession) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Contact) ProtoMessage() {}
+func (*AppSession) ProtoMessage() {}
 
-func (x *Contact) ProtoReflect() protoreflect.Message {
+func (x *AppSession) ProtoReflect() protoreflect.Message {
 	mi := &file_store_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -962,42 +962,42 @@ func (x *Contact) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Contact.ProtoReflect.Descriptor instead.
-func (*Contact) Descriptor() ([]byte, []int) {
+// Deprecated: Use AppSession.ProtoReflect.Descriptor instead.
+func (*AppSession) Descriptor() ([]byte, []int) {
 	return file_store_proto_rawDescGZIP(), []int{14}
 }
 
-func (x *Contact) GetBoot() string {
+func (x *AppSession) GetBoot() string {
 	if x != nil {
 		return x.Boot
 	}
 	return ""
 }
 
-func (x *Contact) GetPid() int64 {
+func (x *AppSession) GetPid() int64 {
 	if x != nil {
 		return x.Pid
 	}
 	return 0
 }
 
-func (x *Contact) GetStarted() int64 {
+func (x *AppSession) GetStarted() int64 {
 	if x != nil {
 		return x.Started
 	}
 	return 0
 }
 
-func (x *Contact) GetSince() int64 {
+func (x *AppSession) GetFirstLevel() int64 {
 	if x != nil {
-		return x.Since
+		return x.FirstLevel
 	}
 	return 0
 }
 
-func (x *Contact) GetSettled() bool {
+func (x *AppSession) GetCleanStop() bool {
 	if x != nil {
-		return x.Settled
+		return x.CleanStop
 	}
 	return false
 }
@@ -1071,13 +1071,16 @@ const file_store_proto_rawDesc = "" +
 	"\x05round\x18\x03 \x01(\x05R\x05round\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\fR\x05value\x12\x14\n" +
 	"\x05voter\x18\x05 \x01(\rR\x05voter\x12\x1c\n" +
-	"\tsignature\x18\x06 \x01(\fR\tsignature\"y\n" +
-	"\aContact\x12\x12\n" +
+	"\tsignature\x18\x06 \x01(\fR\tsignature\"\x8c\x01\n" +
+	"\n" +
+	"AppSession\x12\x12\n" +
 	"\x04boot\x18\x01 \x01(\tR\x04boot\x12\x10\n" +
 	"\x03pid\x18\x02 \x01(\x03R\x03pid\x12\x18\n" +
-	"\astarted\x18\x03 \x01(\x03R\astarted\x12\x14\n" +
-	"\x05since\x18\x04 \x01(\x03R\x05since\x12\x18\n" +
-	"\asettled\x18\x05 \x01(\bR\asettledB?Z=github.com/tenderbake-go/tenderbake/internal/storage/store/pbb\x06proto3"
+	"\astarted\x18\x03 \x01(\x03R\astarted\x12\x1f\n" +
+	"\vfirst_level\x18\x04 \x01(\x03R\n" +
+	"firstLevel\x12\x1d\n" +
+	"\n" +
+	"clean_stop\x18\x05 \x01(\bR\tcleanStopB?Z=github.com/tenderbake-go/tenderbake/internal/storage/store/pbb\x06proto3"
 
 var (
 	file_store_proto_rawDescOnce sync.Once
@@ -1107,7 +1110,7 @@ var file_store_proto_goTypes = []any{
 	(*Signed)(nil),     // 11: tenderbake.store.Signed
 	(*Proposal)(nil),   // 12: tenderbake.store.Proposal
 	(*Vote)(nil),       // 13: tenderbake.store.Vote
-	(*Contact)(nil),    // 14: tenderbake.store.Contact
+	(*AppSession)(nil), // 14: tenderbake.store.AppSession
 }
 var file_store_proto_depIdxs = []int32{
 	12, // 0: tenderbake.store.Signed.proposal:type_name -> tenderbake.store.Proposal

@@ -830,7 +830,7 @@ func (m *Vote) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
-func (m *Contact) MarshalVT() (dAtA []byte, err error) {
+func (m *AppSession) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
 	}
@@ -843,12 +843,12 @@ func (m *Contact) MarshalVT() (dAtA []byte, err error) {
 	return dAtA[:n], nil
 }
 
-func (m *Contact) MarshalToVT(dAtA []byte) (int, error) {
+func (m *AppSession) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
 }
 
-func (m *Contact) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+func (m *AppSession) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m == nil {
 		return 0, nil
 	}
@@ -860,9 +860,9 @@ func (m *Contact) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if m.Settled {
+	if m.CleanStop {
 		i--
-		if m.Settled {
+		if m.CleanStop {
 			dAtA[i] = 1
 		} else {
 			dAtA[i] = 0
@@ -870,8 +870,8 @@ func (m *Contact) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x28
 	}
-	if m.Since != 0 {
-		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Since))
+	if m.FirstLevel != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.FirstLevel))
 		i--
 		dAtA[i] = 0x20
 	}
@@ -1218,7 +1218,7 @@ func (m *Vote) SizeVT() (n int) {
 	return n
 }
 
-func (m *Contact) SizeVT() (n int) {
+func (m *AppSession) SizeVT() (n int) {
 	if m == nil {
 		return 0
 	}
@@ -1234,10 +1234,10 @@ func (m *Contact) SizeVT() (n int) {
 	if m.Started != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.Started))
 	}
-	if m.Since != 0 {
-		n += 1 + protohelpers.SizeOfVarint(uint64(m.Since))
+	if m.FirstLevel != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.FirstLevel))
 	}
-	if m.Settled {
+	if m.CleanStop {
 		n += 2
 	}
 	n += len(m.unknownFields)
@@ -3325,7 +3325,7 @@ func (m *Vote) UnmarshalVTUnsafe(dAtA []byte) error {
 	}
 	return nil
 }
-func (m *Contact) UnmarshalVTUnsafe(dAtA []byte) error {
+func (m *AppSession) UnmarshalVTUnsafe(dAtA []byte) error {
 	l := len(dAtA)
 	iNdEx := 0
 	for iNdEx < l {
@@ -3348,10 +3348,10 @@ func (m *Contact) UnmarshalVTUnsafe(dAtA []byte) error {
 		fieldNum := int32(wire >> 3)
 		wireType := int(wire & 0x7)
 		if wireType == 4 {
-			return fmt.Errorf("proto: Contact: wiretype end group for non-group")
+			return fmt.Errorf("proto: AppSession: wiretype end group for non-group")
 		}
 		if fieldNum <= 0 {
-			return fmt.Errorf("proto: Contact: illegal tag %d (wire type %d)", fieldNum, wire)
+			return fmt.Errorf("proto: AppSession: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
 		case 1:
@@ -3430,9 +3430,9 @@ func (m *Contact) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 		case 4:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Since", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field FirstLevel", wireType)
 			}
-			m.Since = 0
+			m.FirstLevel = 0
 			for shift := uint(0); ; shift += 7 {
 				if shift >= 64 {
 					return protohelpers.ErrIntOverflow
@@ -3442,14 +3442,14 @@ func (m *Contact) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 				b := dAtA[iNdEx]
 				iNdEx++
-				m.Since |= int64(b&0x7F) << shift
+				m.FirstLevel |= int64(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}
 			}
 		case 5:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Settled", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field CleanStop", wireType)
 			}
 			var v int
 			for shift := uint(0); ; shift += 7 {
@@ -3466,7 +3466,7 @@ func (m *Contact) UnmarshalVTUnsafe(dAtA []byte) error {
 					break
 				}
 			}
-			m.Settled = bool(v != 0)
+			m.CleanStop = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -1,4 +1,4 @@
-package app
+package executor
 
 // Each request gets its own list of transactions, which an in-process
 // application may reorder.
@@ -29,7 +29,7 @@ func initChainRequest(g *chain.Genesis) *abci.RequestInitChain {
 
 // lastCommit lists every member of the committee that made qc, absent or not.
 func (e *Executor) lastCommit(committee *chain.Committee, qc *consensus.QC) abci.CommitInfo {
-	if qc == nil || e.conn.stateless {
+	if qc == nil || e.conn.IsStateless() {
 		return abci.CommitInfo{}
 	}
 	members := committee.Members()

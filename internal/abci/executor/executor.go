@@ -1,4 +1,6 @@
-package app
+// Package executor runs the chain's blocks on an ABCI application: the handshake
+// and replay at start, proposals, execution, and pruning.
+package executor
 
 import (
 	"context"
@@ -11,6 +13,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/storage/store"
@@ -21,7 +24,7 @@ const stopGrace = 10 * time.Second
 
 // Config is what an executor works with.
 type Config struct {
-	Conn    *Conn
+	Conn    *appconn.Conn
 	Store   *store.Store
 	Genesis *chain.Genesis
 	// RetainBlocks is how many of the newest levels to keep. With 0, only the
@@ -30,7 +33,7 @@ type Config struct {
 	// KeepFrom, if set, returns the first level that a reader of the store
 	// still needs.
 	KeepFrom func() consensus.Level
-	// AppRestarted is the operator's word that an outside application has been
+	// AppRestarted is the operator's assurance that an external application has been
 	// restarted since this node last ran.
 	AppRestarted bool
 	// Logger may be nil.
@@ -41,22 +44,25 @@ type Config struct {
 // that writes the store; only State may be called from others.
 type Executor struct {
 	cfg   Config
-	conn  *Conn
+	conn  *appconn.Conn
 	store *store.Store
 	log   *slog.Logger
 	grace time.Duration
-	state atomic.Pointer[chain.State]
+	// appProcess is conn.Process, except in tests.
+	appProcess func() appconn.Process
+	state      atomic.Pointer[chain.State]
 
 	// proposed says that the application may have been shown a proposal at this
 	// level, and processed is the value that it saw last, if that is known.
 	proposed  bool
 	processed consensus.Hash
-	// unsettled says that the application may hold a block that it has not committed.
-	unsettled bool
-	// doubted says the same of the node's last run, until the next Commit.
-	doubted bool
-	// contact is the one saved in this run, if any.
-	contact *store.Contact
+	// uncommitted says that FinalizeBlock was called and Commit has not yet returned.
+	uncommitted bool
+	// maybeFinalized says that the node's previous run may have called FinalizeBlock
+	// for the next level, and never Commit. The next Commit clears it.
+	maybeFinalized bool
+	// session is the record that this run saved. It is nil for an in-process application.
+	session *store.AppSession
 
 	unpersisted  bool
 	durable      consensus.Level // the last level that the application cannot lose
@@ -71,7 +77,7 @@ func (e *Executor) State() *chain.State { return e.state.Load() }
 func (e *Executor) Prepare(ctx context.Context, draft chain.Draft, maxTxBytes int64) (chain.Txs, error) {
 	req, level := e.prepareRequest(draft, maxTxBytes), e.State().Level+1
 	e.proposed, e.processed = true, consensus.Hash{}
-	res, err := call(ctx, e.conn, laneConsensus, "PrepareProposal", application.PrepareProposal, req)
+	res, err := e.conn.PrepareProposal(ctx, req)
 	if err != nil {
 		return chain.Txs{}, fmt.Errorf("level %d: %w", level, err)
 	}
@@ -94,7 +100,7 @@ func (e *Executor) Process(ctx context.Context, v *chain.Value) (bool, error) {
 
 func (e *Executor) process(ctx context.Context, previous *chain.Committee, v *chain.Value) (bool, error) {
 	e.proposed, e.processed = true, consensus.Hash{}
-	res, err := call(ctx, e.conn, laneConsensus, "ProcessProposal", application.ProcessProposal, e.processRequest(previous, v))
+	res, err := e.conn.ProcessProposal(ctx, e.processRequest(previous, v))
 	if err != nil {
 		return false, err
 	}
@@ -150,7 +156,7 @@ func (e *Executor) execute(ctx context.Context, v *chain.Value, pool *mempool.Po
 	}
 	// The application must never be durably ahead of the store.
 	e.store.SaveResult(state, next, answer)
-	if e.conn.persist != nil || e.conn.stateless {
+	if e.conn.NeedsPersist() || e.conn.IsStateless() {
 		err = e.store.Flush()
 	} else {
 		err = e.store.Sync()
@@ -189,26 +195,26 @@ func (e *Executor) withGrace(ctx context.Context) (context.Context, func()) {
 }
 
 func (e *Executor) finalize(ctx context.Context, previous *chain.Committee, v *chain.Value) (*abci.ResponseFinalizeBlock, error) {
-	if e.unsettled {
+	if e.uncommitted {
 		return nil, fmt.Errorf("an earlier FinalizeBlock was never committed: %w", ErrRestartApp)
 	}
 	// An application that executes optimistically may have thrown away its work
-	// on v for another proposal, and not notice. Its verdict no longer matters.
+	// on v for another proposal, and not notice. Whether it accepts v no longer matters.
 	if e.proposed && e.processed != v.Hash() {
 		if _, err := e.process(ctx, previous, v); err != nil {
 			return nil, err
 		}
 	}
-	e.proposed, e.unsettled = false, true
-	return call(ctx, e.conn, laneConsensus, "FinalizeBlock", application.FinalizeBlock, e.finalizeRequest(previous, v))
+	e.proposed, e.uncommitted = false, true
+	return e.conn.FinalizeBlock(ctx, e.finalizeRequest(previous, v))
 }
 
 func (e *Executor) commit(ctx context.Context) error {
-	res, err := call(ctx, e.conn, laneConsensus, "Commit", application.Commit, &abci.RequestCommit{})
+	res, err := e.conn.Commit(ctx, &abci.RequestCommit{})
 	if err != nil {
 		return err
 	}
-	e.unsettled, e.doubted = false, false
+	e.uncommitted, e.maybeFinalized = false, false
 	e.unpersisted, e.retainHeight = true, consensus.Level(res.RetainHeight)
 	return nil
 }

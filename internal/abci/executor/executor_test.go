@@ -1,4 +1,4 @@
-package app
+package executor
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/apps/kv"
 	"github.com/tenderbake-go/tenderbake/internal/apps/noop"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
@@ -23,7 +24,7 @@ import (
 
 func TestTheDecidedValueIsTheLastOneProcessed(t *testing.T) {
 	h, a := newHome(t), &fragile{}
-	h.mustStart(InProcess(a))
+	h.mustStart(appconn.InProcess(a))
 	for steps, want := range map[string]string{
 		"":    "",
 		"x":   "process [x], ",
@@ -51,7 +52,7 @@ func TestTheDecidedValueIsTheLastOneProcessed(t *testing.T) {
 func TestTheApplicationIsToldTheBlocksVotesAndEvidence(t *testing.T) {
 	var got *abci.RequestFinalizeBlock
 	h := newHome(t, func(g *chain.Genesis) { g.FirstLevel = 50 })
-	h.mustStart(InProcess(&fragile{edit: func(req *abci.RequestFinalizeBlock, _ *abci.ResponseFinalizeBlock) { got = req }}))
+	h.mustStart(appconn.InProcess(&fragile{edit: func(req *abci.RequestFinalizeBlock, _ *abci.ResponseFinalizeBlock) { got = req }}))
 	require.EqualValues(t, 7, h.Value().Header.Version.App)
 	h.grow(1)
 	require.EqualValues(t, 50, got.Height)
@@ -77,7 +78,7 @@ func TestTheApplicationIsToldTheBlocksVotesAndEvidence(t *testing.T) {
 
 func TestPrepareMustFitAndRehashesOnlyNewTransactions(t *testing.T) {
 	h := newHome(t)
-	h.mustStart(InProcess(&fragile{}))
+	h.mustStart(appconn.InProcess(&fragile{}))
 	_, err := h.e.Prepare(t.Context(), h.Draft(make([]byte, 100)), 101)
 	require.ErrorContains(t, err, "1 transactions of 102 bytes")
 
@@ -128,22 +129,22 @@ func TestABadAnswerHaltsBeforeAnythingIsCommitted(t *testing.T) {
 		"vote extensions":           {ConsensusParamUpdates: &cmtproto.ConsensusParams{Abci: &cmtproto.ABCIParams{VoteExtensionsEnableHeight: 9}}},
 	} {
 		h, a := newHome(t), &fragile{}
-		h.mustStart(InProcess(a))
+		h.mustStart(appconn.InProcess(a))
 		h.grow(1)
 		a.edit = func(_ *abci.RequestFinalizeBlock, res *abci.ResponseFinalizeBlock) { *res = answer }
 		err := h.run(t.Context(), h.Value())
 		require.ErrorContains(t, err, "level 2")
 		require.ErrorContains(t, err, message)
 		require.EqualValues(t, 1, a.state().height)
-		h.mustStart(InProcess(a.restarted()))
+		h.mustStart(appconn.InProcess(a.restarted()))
 		require.EqualValues(t, 2, h.State.Level)
 	}
 }
 
 func TestADivergedNodeStopsWithBothHashes(t *testing.T) {
 	good, bad, a := newHome(t), newHome(t), &fragile{salt: "bug"}
-	good.mustStart(InProcess(&fragile{}))
-	bad.mustStart(InProcess(a))
+	good.mustStart(appconn.InProcess(&fragile{}))
+	bad.mustStart(appconn.InProcess(a))
 	good.grow(1)
 	bad.grow(1)
 	var diverged *chain.DivergenceError
@@ -152,14 +153,14 @@ func TestADivergedNodeStopsWithBothHashes(t *testing.T) {
 	require.Equal(t, "init, finalize 1, commit", a.takeCalls())
 
 	require.NoError(t, bad.store.Rollback())
-	require.ErrorContains(t, bad.start(InProcess(a)), "ahead of the store")
-	bad.mustStart(InProcess(&fragile{}))
+	require.ErrorContains(t, bad.start(appconn.InProcess(a)), "ahead of the store")
+	bad.mustStart(appconn.InProcess(&fragile{}))
 	require.EqualValues(t, 2, bad.State.Level)
 }
 
 func TestShutdownFinishesALevelUnlessTheApplicationHangs(t *testing.T) {
 	h, a := newHome(t), &fragile{}
-	h.mustStart(InProcess(a))
+	h.mustStart(appconn.InProcess(a))
 	ctx, cancel := context.WithCancel(t.Context())
 	a.before = func(ctx context.Context, _ string) error { cancel(); return ctx.Err() }
 	h.e.grace = time.Hour
@@ -169,13 +170,15 @@ func TestShutdownFinishesALevelUnlessTheApplicationHangs(t *testing.T) {
 	require.ErrorIs(t, h.run(ctx, h.Value()), context.Canceled)
 }
 
-func openKV(t *testing.T, d disk.Disk) *Conn {
+func openKV(t *testing.T, d disk.Disk) *appconn.Conn {
 	a, err := kv.Open(d, kv.Options{BakerScheme: newHome(t).Genesis.Scheme})
 	require.NoError(t, err)
-	return InProcess(a, Concurrent(), PersistWith(a.Persist))
+	return appconn.InProcess(a, appconn.Concurrent(), appconn.PersistWith(a.Persist))
 }
 
-func openNoop() *Conn { return InProcess(noop.New(), Concurrent(), Stateless()) }
+func openNoop() *appconn.Conn {
+	return appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless())
+}
 
 func TestAPowerCutAtAnyWriteOfEitherDiskIsSurvived(t *testing.T) {
 	const levels = 2*minPersistLevels + 3
@@ -222,11 +225,11 @@ func TestPruningKeepsWhatAnyoneNeeds(t *testing.T) {
 	} {
 		h, a := newHome(t), &fragile{retainHeight: test.height}
 		h.cfg.RetainBlocks, h.cfg.KeepFrom = test.blocks, func() consensus.Level { return consensus.Level(test.reader) }
-		h.mustStart(InProcess(a))
+		h.mustStart(appconn.InProcess(a))
 		h.grow(10)
 		require.EqualValues(t, test.base, h.store.Base(), test)
 		if test.base > 1 {
-			require.ErrorIs(t, h.start(InProcess(&fragile{})), store.ErrPruned)
+			require.ErrorIs(t, h.start(appconn.InProcess(&fragile{})), store.ErrPruned)
 		}
 	}
 }

@@ -1,49 +1,27 @@
-package app
+package appconn
 
 import (
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/tenderbake-go/tenderbake/internal/abci/abcitest"
 )
 
-func forEachScheme(t *testing.T, test func(t *testing.T, address string)) {
-	for _, scheme := range []string{"tcp", "unix", "grpc"} {
-		t.Run(scheme, func(t *testing.T) { test(t, newAddress(t, scheme)) })
-	}
-}
-
-func TestCometBFTsExampleRunsAndIsReplayed(t *testing.T) {
-	forEachScheme(t, func(t *testing.T, address string) {
-		stop, h, conn := serve(t, address, kvstore.NewInMemoryApplication()), newHome(t), dial(t, address, nil)
-		h.mustStart(conn)
-		txs, err := h.e.Prepare(t.Context(), h.Draft([]byte("a:b"), []byte("junk")), 100)
-		require.NoError(t, err)
-		require.Equal(t, h.Draft([]byte("a=b")).Txs, txs)
-		accepted, err := h.e.Process(t.Context(), h.Value([]byte("junk")))
-		require.NoError(t, err)
-		require.False(t, accepted)
-		h.grow(3)
-		require.NoError(t, h.e.Close())
-		conn.Close()
-		require.Empty(t, conn.Failed())
-		stop()
-
-		serve(t, address, kvstore.NewInMemoryApplication())
-		conn = dial(t, address, nil)
-		h.mustStart(conn)
-		res, err := conn.Query(t.Context(), &abci.RequestQuery{Data: []byte("k2")})
-		require.NoError(t, err)
-		require.Equal(t, "v", string(res.Value))
-	})
+func dial(t *testing.T, address string, log *slog.Logger) *Conn {
+	conn, err := Dial(t.Context(), address, log)
+	require.NoError(t, err)
+	t.Cleanup(conn.Close)
+	return conn
 }
 
 // echo answers with as many copies of the request as a query's height says.
@@ -58,8 +36,8 @@ func (echo) Query(_ context.Context, req *abci.RequestQuery) (*abci.ResponseQuer
 }
 
 func TestConcurrentAndLargeCallsGetTheirOwnAnswers(t *testing.T) {
-	forEachScheme(t, func(t *testing.T, address string) {
-		serve(t, address, echo{})
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
+		abcitest.Serve(t, address, echo{})
 		conn := dial(t, address, nil)
 		var calls errgroup.Group
 		for i := range 2 * maxUnanswered {
@@ -82,52 +60,69 @@ func TestConcurrentAndLargeCallsGetTheirOwnAnswers(t *testing.T) {
 }
 
 func TestDialWaitsAndALostConnectionIsFatal(t *testing.T) {
-	forEachScheme(t, func(t *testing.T, address string) {
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
 		var stop func()
-		conn := dial(t, address, onLog(func(line string) {
+		conn := dial(t, address, abcitest.OnLog(func(line string) {
 			if stop == nil {
 				require.Contains(t, line, "waiting for the application")
-				stop = serve(t, address, echo{})
+				stop = abcitest.Serve(t, address, echo{})
 			}
 		}))
-		for l := range lanes {
-			_, err := call(t.Context(), conn, l, "Info", application.Info, infoRequest())
+		for kind := range connKinds {
+			_, err := call(t.Context(), conn, kind, "Info", application.Info, &abci.RequestInfo{})
 			require.NoError(t, err)
 		}
 		stop()
 		require.ErrorContains(t, <-conn.Failed(), "lost the connection to the application at "+address)
-		serve(t, address, echo{})
-		_, err := conn.Info(t.Context(), infoRequest())
+		abcitest.Serve(t, address, echo{})
+		_, err := conn.Info(t.Context(), &abci.RequestInfo{})
 		require.ErrorIs(t, err, errDisconnected)
 	})
 }
 
+type broken struct{ abci.BaseApplication }
+
+func (broken) InitChain(context.Context, *abci.RequestInitChain) (*abci.ResponseInitChain, error) {
+	return nil, errors.New("out of order")
+}
+
 func TestAnApplicationsErrorIsFatal(t *testing.T) {
-	broken := &fragile{before: func(_ context.Context, call string) error {
-		if call == "init" {
-			return errors.New("out of order")
-		}
-		return nil
-	}}
 	check := func(t *testing.T, conn *Conn) {
-		require.Error(t, newHome(t).start(conn))
+		_, err := conn.InitChain(t.Context(), &abci.RequestInitChain{})
+		require.Error(t, err)
 		require.ErrorContains(t, <-conn.Failed(), "application")
 	}
-	check(t, InProcess(broken))
-	forEachScheme(t, func(t *testing.T, address string) {
-		serve(t, address, broken)
+	check(t, InProcess(broken{}))
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
+		abcitest.Serve(t, address, broken{})
 		check(t, dial(t, address, nil))
 	})
+}
+
+// slow calls wait before it answers Info or Commit.
+type slow struct {
+	abci.BaseApplication
+	wait func()
+}
+
+func (a slow) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
+	a.wait()
+	return &abci.ResponseInfo{}, nil
+}
+
+func (a slow) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
+	a.wait()
+	return &abci.ResponseCommit{}, nil
 }
 
 func TestACallThatHangsIsNamedAndCanBeAbandoned(t *testing.T) {
 	check := func(t *testing.T, connect func(abci.Application) *Conn) {
 		entered, release := make(chan struct{}, 1), make(chan struct{})
-		conn := connect(&fragile{before: func(context.Context, string) error { entered <- struct{}{}; <-release; return nil }})
+		conn := connect(slow{wait: func() { entered <- struct{}{}; <-release }})
 		observed := make(chan string, 3)
 		conn.Observe(func(method string, _ time.Duration) { observed <- method })
 		var hung errgroup.Group
-		hung.Go(func() error { _, err := conn.Info(t.Context(), infoRequest()); return err })
+		hung.Go(func() error { _, err := conn.Info(t.Context(), &abci.RequestInfo{}); return err })
 		<-entered
 		method, since := conn.Waiting()
 		require.Equal(t, "Info", method)
@@ -135,7 +130,7 @@ func TestACallThatHangsIsNamedAndCanBeAbandoned(t *testing.T) {
 
 		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 		defer cancel()
-		_, err := call(ctx, conn, laneConsensus, "Commit", application.Commit, &abci.RequestCommit{})
+		_, err := conn.Commit(ctx, &abci.RequestCommit{})
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		close(release)
 		require.NoError(t, hung.Wait())
@@ -145,8 +140,8 @@ func TestACallThatHangsIsNamedAndCanBeAbandoned(t *testing.T) {
 		require.NotEmpty(t, observed)
 	}
 	check(t, func(a abci.Application) *Conn { return InProcess(a) })
-	forEachScheme(t, func(t *testing.T, address string) {
-		check(t, func(a abci.Application) *Conn { serve(t, address, a); return dial(t, address, nil) })
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
+		check(t, func(a abci.Application) *Conn { abcitest.Serve(t, address, a); return dial(t, address, nil) })
 	})
 }
 

@@ -1,4 +1,4 @@
-package app
+package appconn
 
 import (
 	"fmt"
@@ -9,17 +9,15 @@ import (
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
-
-	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 // identify returns the process that listens at the other end of conn, if it is
 // another one of this machine that we may inspect, and is no proxy. Whatever cannot
 // be read leaves the process unknown.
-func identify(conn net.Conn) store.Process {
+func identify(conn net.Conn) Process {
 	system, err := procfs.NewDefaultFS()
 	if err != nil {
-		return store.Process{}
+		return Process{}
 	}
 	var pid int
 	switch conn := conn.(type) {
@@ -32,21 +30,21 @@ func identify(conn net.Conn) store.Process {
 	}
 	// Process 1 listens for others, under socket activation.
 	if pid <= 1 || pid == os.Getpid() {
-		return store.Process{}
+		return Process{}
 	}
 	process, err := system.Proc(pid)
 	if err != nil || !locksAFile(process) {
-		return store.Process{}
+		return Process{}
 	}
 	boot, err := system.SysctlStrings("kernel.random.boot_id")
 	if err != nil || len(boot) != 1 {
-		return store.Process{}
+		return Process{}
 	}
 	stat, err := process.Stat()
 	if err != nil {
-		return store.Process{}
+		return Process{}
 	}
-	return store.Process{Boot: boot[0], PID: int64(pid), Started: int64(stat.Starttime)}
+	return Process{Boot: boot[0], PID: int64(pid), Started: int64(stat.Starttime)}
 }
 
 // locksAFile tells an application from a proxy in front of it, whose life says

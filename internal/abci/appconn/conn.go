@@ -1,6 +1,6 @@
-// Package app is the engine's side of ABCI: the connection to an application,
-// the handshake and replay at start, and the execution of decided values.
-package app
+// Package appconn is the connection to an ABCI application: in this process,
+// over a socket, or over gRPC.
+package appconn
 
 import (
 	"context"
@@ -25,30 +25,30 @@ type application interface {
 	Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error)
 }
 
-// A lane is one of ABCI's connections.
-type lane int
+// connKind is one of ABCI's three connections.
+type connKind int
 
 const (
-	laneConsensus lane = iota
-	laneMempool
-	laneQuery
-	lanes
+	consensusConn connKind = iota
+	mempoolConn
+	queryConn
+	connKinds
 )
 
 var errNoAnswer = errors.New("it gave no answer, or one of another kind")
 
-// Conn is an application, in this process or outside. It is safe for concurrent
+// Conn is an application, in this process or external. It is safe for concurrent
 // use. A call returns when its context ends, except while it is inside an
 // in-process application, which is handed that context.
 type Conn struct {
 	local     application
-	turn      chan struct{}         // held during a call to local; nil if that locks for itself
+	lock      chan struct{}         // held during a call to local; nil if that locks for itself
 	persist   func(sync bool) error // nil if Commit writes; see PersistWith
 	stateless bool
 
 	remote *remote
 
-	calls   [lanes]atomic.Pointer[pendingCall]
+	calls   [connKinds]atomic.Pointer[pendingCall]
 	observe atomic.Pointer[func(string, time.Duration)]
 
 	failOnce sync.Once
@@ -60,8 +60,8 @@ type pendingCall struct {
 	since  time.Time
 }
 
-// Outside reports whether the application is another program.
-func (c *Conn) Outside() bool { return c.remote != nil }
+// External reports whether the application is another process.
+func (c *Conn) External() bool { return c.remote != nil }
 
 // Failed gives one receiver the reason why the node must stop: the connection
 // was lost, or the application returned an error. A failed Query or Info does not
@@ -70,7 +70,7 @@ func (c *Conn) Failed() <-chan error { return c.failed }
 
 func (c *Conn) fail(err error) { c.failOnce.Do(func() { c.failed <- err }) }
 
-// Close hangs up on an outside application.
+// Close disconnects from an external application.
 func (c *Conn) Close() {
 	if c.remote != nil {
 		c.remote.session.Load().close()
@@ -88,65 +88,90 @@ func (c *Conn) Waiting() (method string, since time.Time) {
 	return method, since
 }
 
-// Observe sets a hook that is told how long each call took, but for the CheckTx
+// Observe sets a hook that is told how long each call took, except the CheckTx
 // of an in-process application that locks for itself. The hook must not block.
 func (c *Conn) Observe(hook func(method string, took time.Duration)) { c.observe.Store(&hook) }
 
 // Info asks the application for its last level and its version.
 func (c *Conn) Info(ctx context.Context, req *abci.RequestInfo) (*abci.ResponseInfo, error) {
-	return call(ctx, c, laneQuery, "Info", application.Info, req)
+	return call(ctx, c, queryConn, "Info", application.Info, req)
 }
 
 // Query asks the application about its state.
 func (c *Conn) Query(ctx context.Context, req *abci.RequestQuery) (*abci.ResponseQuery, error) {
-	return call(ctx, c, laneQuery, "Query", application.Query, req)
+	return call(ctx, c, queryConn, "Query", application.Query, req)
 }
 
 // CheckTx asks the application whether a transaction may enter the mempool.
 func (c *Conn) CheckTx(ctx context.Context, req *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
-	if c.local == nil || c.turn != nil {
-		return call(ctx, c, laneMempool, "CheckTx", application.CheckTx, req)
+	if c.local == nil || c.lock != nil {
+		return call(ctx, c, mempoolConn, "CheckTx", application.CheckTx, req)
 	}
 	res, err := c.local.CheckTx(ctx, req)
 	if err != nil || res == nil {
-		return nil, c.failure(ctx, laneMempool, "CheckTx", err)
+		return nil, c.failure(ctx, mempoolConn, "CheckTx", err)
 	}
 	return res, nil
 }
 
-// call makes one call on a lane. It reads the clock only for Waiting and Observe,
+// InitChain gives the application the genesis.
+func (c *Conn) InitChain(ctx context.Context, req *abci.RequestInitChain) (*abci.ResponseInitChain, error) {
+	return call(ctx, c, consensusConn, "InitChain", application.InitChain, req)
+}
+
+// PrepareProposal lets the application choose the transactions of a block.
+func (c *Conn) PrepareProposal(ctx context.Context, req *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
+	return call(ctx, c, consensusConn, "PrepareProposal", application.PrepareProposal, req)
+}
+
+// ProcessProposal asks the application whether it accepts a proposed block.
+func (c *Conn) ProcessProposal(ctx context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+	return call(ctx, c, consensusConn, "ProcessProposal", application.ProcessProposal, req)
+}
+
+// FinalizeBlock has the application execute a decided block.
+func (c *Conn) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	return call(ctx, c, consensusConn, "FinalizeBlock", application.FinalizeBlock, req)
+}
+
+// Commit has the application commit the block that it last executed.
+func (c *Conn) Commit(ctx context.Context, req *abci.RequestCommit) (*abci.ResponseCommit, error) {
+	return call(ctx, c, consensusConn, "Commit", application.Commit, req)
+}
+
+// call makes one call on one of the connections. It reads the clock only for Waiting and Observe,
 // so a simulated run does not depend on it.
-func call[Req, Res any](ctx context.Context, c *Conn, l lane, method string,
+func call[Req, Res any](ctx context.Context, c *Conn, kind connKind, method string,
 	do func(application, context.Context, *Req) (*Res, error), req *Req,
 ) (*Res, error) {
 	target := c.local
 	if c.remote != nil {
-		target = c.remote.session.Load().lanes[l]
+		target = c.remote.session.Load().clients[kind]
 	}
-	if c.turn != nil {
+	if c.lock != nil {
 		select {
-		case c.turn <- struct{}{}:
-			defer func() { <-c.turn }()
+		case c.lock <- struct{}{}:
+			defer func() { <-c.lock }()
 		case <-ctx.Done():
-			return nil, c.failure(ctx, l, method, ctx.Err())
+			return nil, c.failure(ctx, kind, method, ctx.Err())
 		}
 	}
 	pending := &pendingCall{method, time.Now()}
-	if c.calls[l].CompareAndSwap(nil, pending) {
-		defer c.calls[l].Store(nil)
+	if c.calls[kind].CompareAndSwap(nil, pending) {
+		defer c.calls[kind].Store(nil)
 	}
 	res, err := do(target, ctx, req)
 	if observe := c.observe.Load(); observe != nil {
 		(*observe)(method, time.Since(pending.since))
 	}
 	if err != nil || res == nil {
-		return nil, c.failure(ctx, l, method, err)
+		return nil, c.failure(ctx, kind, method, err)
 	}
 	return res, nil
 }
 
 // failure explains a call that gave no answer, and reports it if it is fatal.
-func (c *Conn) failure(ctx context.Context, l lane, method string, err error) error {
+func (c *Conn) failure(ctx context.Context, kind connKind, method string, err error) error {
 	switch {
 	case ended(ctx) != nil:
 		return fmt.Errorf("gave up waiting for the application's %s: %w", method, ended(ctx))
@@ -154,8 +179,8 @@ func (c *Conn) failure(ctx context.Context, l lane, method string, err error) er
 		err = errNoAnswer
 	}
 	err = fmt.Errorf("the application failed in %s: %w", method, err)
-	byClient := l == laneQuery || l == laneMempool && errors.Is(err, errTooLarge)
-	if !byClient && !errors.Is(err, errDisconnected) { // a session reports its own end
+	byClient := kind == queryConn || kind == mempoolConn && errors.Is(err, errTooLarge)
+	if !byClient && !errors.Is(err, errDisconnected) { // the session reports a lost connection itself
 		c.fail(err)
 	}
 	return err

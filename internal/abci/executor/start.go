@@ -1,4 +1,4 @@
-package app
+package executor
 
 import (
 	"bytes"
@@ -13,6 +13,7 @@ import (
 	"github.com/cometbft/cometbft/version"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
@@ -33,12 +34,16 @@ func infoRequest() *abci.RequestInfo {
 
 // Start brings the application to the last level that the store has decided.
 func Start(ctx context.Context, cfg Config) (*Executor, error) {
+	return startWith(ctx, cfg, cfg.Conn.Process)
+}
+
+func startWith(ctx context.Context, cfg Config, appProcess func() appconn.Process) (*Executor, error) {
 	e := &Executor{
 		cfg: cfg, conn: cfg.Conn, store: cfg.Store, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		grace: stopGrace, durable: cfg.Genesis.FirstLevel - 1,
+		grace: stopGrace, appProcess: appProcess, durable: cfg.Genesis.FirstLevel - 1,
 	}
 	if err := e.start(ctx); err != nil {
-		if e.contact != nil {
+		if e.session != nil {
 			_ = e.Close() // err says more
 		}
 		return nil, err
@@ -63,7 +68,7 @@ func (e *Executor) start(ctx context.Context) error {
 		return err
 	}
 	e.state.Store(last)
-	if err := e.saveContact(h); err != nil {
+	if err := e.saveAppSession(h); err != nil {
 		return err
 	}
 	decided := e.store.Decided()
@@ -81,13 +86,13 @@ func (e *Executor) start(ctx context.Context) error {
 	return nil
 }
 
-// handshake is where the application stands at start.
+// handshake is what the node learns about the application at start.
 type handshake struct {
 	info *abci.ResponseInfo
 	// level is the last that it committed: one below the first level if none.
 	level consensus.Level
-	// doubt says that it may have run the next level's FinalizeBlock already.
-	doubt bool
+	// maybeFinalized says that it may have run the next level's FinalizeBlock already.
+	maybeFinalized bool
 }
 
 func (e *Executor) askInfo(ctx context.Context) (handshake, error) {
@@ -98,7 +103,7 @@ func (e *Executor) askInfo(ctx context.Context) (handshake, error) {
 	first, executed := e.cfg.Genesis.FirstLevel, e.store.Executed()
 	h := handshake{info: info, level: consensus.Level(info.LastBlockHeight)}
 	switch {
-	case e.conn.stateless:
+	case e.conn.IsStateless():
 		h.level = executed
 	case h.level == 0:
 		h.level = first - 1
@@ -125,12 +130,12 @@ func (e *Executor) checkApplication(ctx context.Context, h handshake) error {
 	if err != nil {
 		return err
 	}
-	return blame(compare(h.level, "hash", h.info.LastBlockAppHash, saved.AppHash), false)
+	return explainMismatch(compare(h.level, "hash", h.info.LastBlockAppHash, saved.AppHash), false)
 }
 
 func (e *Executor) initChain(ctx context.Context, h handshake) error {
 	g := e.cfg.Genesis
-	answer, err := call(ctx, e.conn, laneConsensus, "InitChain", application.InitChain, initChainRequest(g))
+	answer, err := e.conn.InitChain(ctx, initChainRequest(g))
 	if err != nil {
 		return err
 	}
@@ -155,7 +160,7 @@ func (e *Executor) initChain(ctx context.Context, h handshake) error {
 	if err == nil && !reflect.DeepEqual(state.Params, saved.Params) {
 		err = fmt.Errorf("InitChain gives the consensus parameters %+v, but the store has %+v", state.Params, saved.Params)
 	}
-	return blame(err, h.doubt)
+	return explainMismatch(err, h.maybeFinalized)
 }
 
 // replay runs a level that the store has decided, and may have executed.
@@ -197,20 +202,21 @@ func (e *Executor) repeat(ctx context.Context, v *chain.Value) error {
 	results := chain.ResultsHash(answer.TxResults)
 	err = cmp.Or(compare(v.Level(), "hash", answer.AppHash, saved.AppHash), compare(v.Level(), "results hash", results[:], saved.ResultsHash[:]))
 	if err != nil {
-		return blame(err, e.doubted)
+		return explainMismatch(err, e.maybeFinalized)
 	}
 	return e.commit(ctx)
 }
 
-// resume executes v. In doubt, it commits only if the value after v agrees.
+// resume executes v, which has no saved result. If the application may have
+// finalized v already, it commits only if the hashes in the next value agree.
 func (e *Executor) resume(ctx context.Context, v *chain.Value) error {
 	var confirm func(*chain.State) error
-	if e.doubted {
+	if e.maybeFinalized {
 		later, err := e.store.Value(v.Level() + 1)
 		if err != nil {
 			return err
 		}
-		confirm = func(next *chain.State) error { return blame(next.Check(later), true) }
+		confirm = func(next *chain.State) error { return explainMismatch(next.Check(later), true) }
 	}
 	if _, err := e.execute(ctx, v, nil, confirm); err != nil {
 		return err
@@ -226,12 +232,12 @@ func compare(level consensus.Level, what string, fromApp, saved []byte) error {
 		ErrHashMismatch, level, what, fmt.Sprintf("%X", fromApp), fmt.Sprintf("%X", saved))
 }
 
-// blame adds the likely cause of a mismatch, and the way out. It keeps nil.
-func blame(mismatch error, doubt bool) error {
+// explainMismatch adds the likely cause and the remedy to a mismatch, if there is one.
+func explainMismatch(mismatch error, maybeFinalized bool) error {
 	switch {
 	case mismatch == nil:
 		return nil
-	case doubt:
+	case maybeFinalized:
 		return fmt.Errorf("%w; it may have run a level twice, as the node stopped before committing it: %w", mismatch, ErrRestartApp)
 	}
 	return fmt.Errorf("%w: start the application and version that this home ran with, or use another home; "+

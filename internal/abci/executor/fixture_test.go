@@ -1,22 +1,19 @@
-package app
+package executor
 
 import (
 	"context"
 	"crypto/sha256"
 	"fmt"
 	"log/slog"
-	"net"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
 
-	"github.com/cometbft/cometbft/abci/server"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
 	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
@@ -121,19 +118,21 @@ func newHome(t *testing.T, edits ...func(*chain.Genesis)) *home {
 	return &home{Chain: chaintest.New(4, append(edits, chaintest.Cheap)...), t: t, disk: disk.NewMemory()}
 }
 
-func (h *home) start(conn *Conn) (err error) {
+func (h *home) start(conn *appconn.Conn) error { return h.startWith(conn, conn.Process) }
+
+func (h *home) startWith(conn *appconn.Conn, appProcess func() appconn.Process) (err error) {
 	if h.store, err = store.Open(h.disk, h.Genesis); err != nil {
 		return err
 	}
 	h.cfg.Conn, h.cfg.Store, h.cfg.Genesis = conn, h.store, h.Genesis
-	if h.e, err = Start(h.t.Context(), h.cfg); err == nil {
+	if h.e, err = startWith(h.t.Context(), h.cfg, appProcess); err == nil {
 		h.State = h.e.State()
 		h.QC, _ = h.store.Certificate(h.State.Level) // none at genesis
 	}
 	return err
 }
 
-func (h *home) mustStart(conn *Conn) { h.t.Helper(); require.NoError(h.t, h.start(conn)) }
+func (h *home) mustStart(conn *appconn.Conn) { h.t.Helper(); require.NoError(h.t, h.start(conn)) }
 
 func (h *home) decide(v *chain.Value, qc *consensus.QC) error {
 	h.store.SaveDecision(v, qc)
@@ -160,47 +159,9 @@ func (h *home) grow(levels int) {
 	}
 }
 
-func newAddress(t *testing.T, scheme string) string {
-	if scheme == "unix" {
-		dir, err := os.MkdirTemp("", "abci") // a test's own is too long for a socket
-		require.NoError(t, err)
-		t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
-		return "unix://" + filepath.Join(dir, "app")
-	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	require.NoError(t, listener.Close())
-	return scheme + "://" + listener.Addr().String()
-}
-
-func listen(address string, a abci.Application) (stop func(), err error) {
-	transport := "socket"
-	if rest, ok := strings.CutPrefix(address, "grpc://"); ok {
-		address, transport = "tcp://"+rest, "grpc"
-	}
-	s, err := server.NewServer(address, transport, a)
-	if err != nil {
-		return nil, err
-	}
-	return func() { _ = s.Stop() }, s.Start()
-}
-
-func serve(t *testing.T, address string, a abci.Application) (stop func()) {
-	stop, err := listen(address, a)
-	require.NoError(t, err)
-	t.Cleanup(stop)
-	return stop
-}
-
-func dial(t *testing.T, address string, log *slog.Logger) *Conn {
-	conn, err := Dial(t.Context(), address, log)
+func dial(t *testing.T, address string, log *slog.Logger) *appconn.Conn {
+	conn, err := appconn.Dial(t.Context(), address, log)
 	require.NoError(t, err)
 	t.Cleanup(conn.Close)
 	return conn
 }
-
-type logHook func(line string)
-
-func (h logHook) Write(line []byte) (int, error) { h(string(line)); return len(line), nil }
-
-func onLog(hook logHook) *slog.Logger { return slog.New(slog.NewTextHandler(hook, nil)) }

@@ -1,4 +1,4 @@
-package app
+package executor
 
 import (
 	"context"
@@ -10,11 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/abci/abcitest"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
-// outside is a node with an outside application, whose process is made up.
-type outside struct {
+// external is a node with an external application, whose process is made up.
+type external struct {
 	*home
 	address string
 	app     *fragile
@@ -26,42 +28,47 @@ type outside struct {
 	tunnelDown bool
 }
 
-func newOutside(t *testing.T, identified bool) *outside {
-	o := &outside{home: newHome(t), address: newAddress(t, "unix"), app: &fragile{}}
+func newExternal(t *testing.T, identified bool) *external {
+	o := &external{home: newHome(t), address: abcitest.NewAddress(t, "unix"), app: &fragile{}}
 	if identified {
 		o.process = store.Process{Boot: "boot", PID: 100, Started: 1}
 	}
-	o.stop = serve(t, o.address, o.app)
+	o.stop = abcitest.Serve(t, o.address, o.app)
 	return o
 }
 
-func (o *outside) restartApp(a *fragile) {
+func (o *external) restartApp(a *fragile) {
 	o.stop()
-	o.app, o.stop = a, serve(o.t, o.address, a)
+	o.app, o.stop = a, abcitest.Serve(o.t, o.address, a)
 	if known(o.process) {
 		o.process.Started++
 	}
 }
 
 // startNode forgets the node's last run, as a kill would.
-func (o *outside) startNode() error {
+func (o *external) startNode() error {
 	if o.cfg.Conn != nil {
 		o.cfg.Conn.Close()
 	}
-	o.cfg.Logger = onLog(func(line string) {
+	o.cfg.Logger = abcitest.OnLog(func(line string) {
 		switch {
 		case strings.Contains(line, "restart the application"):
 			o.asked++
 			o.stop()
 		case strings.Contains(line, "waiting for the application") && o.tunnelDown:
-			o.stop, o.tunnelDown = serve(o.t, o.address, o.app), false
+			o.stop, o.tunnelDown = abcitest.Serve(o.t, o.address, o.app), false
 		case strings.Contains(line, "waiting for the application"):
 			o.restartApp(o.app.restarted())
 		}
 	})
 	conn := dial(o.t, o.address, o.cfg.Logger)
-	conn.remote.session.Load().process = o.process
-	return o.start(conn)
+	process := appconn.Process(o.process)
+	return o.startWith(conn, func() appconn.Process {
+		if conn.RestartedOnRequest() {
+			return conn.Process() // unknown, as it is this process
+		}
+		return process
+	})
 }
 
 // The steps of a level after which the node can be killed.
@@ -72,7 +79,7 @@ const (
 	committed
 )
 
-func (o *outside) runUntil(step int) {
+func (o *external) runUntil(step int) {
 	t, v, state := o.t, o.Value([]byte("tx")), o.State
 	require.NoError(t, o.decide(v, o.Certify(consensus.Endorse, 1, v)))
 	if step >= finalized {
@@ -91,9 +98,9 @@ func (o *outside) runUntil(step int) {
 }
 
 // requireSound checks the application against a fresh one that replays the store.
-func (o *outside) requireSound() {
+func (o *external) requireSound() {
 	fresh := &fragile{}
-	o.mustStart(InProcess(fresh))
+	o.mustStart(appconn.InProcess(fresh))
 	require.Equal(o.t, fresh.state(), o.app.state())
 }
 
@@ -101,7 +108,7 @@ func TestANodeKilledAtAnyStepNeverCommitsAWrongState(t *testing.T) {
 	for i := range 32 {
 		step, identified, appDied, levels := i%4, i&4 != 0, i&8 != 0, i/16*2
 		t.Run(fmt.Sprintf("step=%d,identified=%t,appDied=%t,levels=%d", step, identified, appDied, levels), func(t *testing.T) {
-			o := newOutside(t, identified)
+			o := newExternal(t, identified)
 			require.NoError(t, o.startNode())
 			o.grow(levels)
 			o.runUntil(step)
@@ -125,8 +132,8 @@ func TestANodeKilledAtAnyStepNeverCommitsAWrongState(t *testing.T) {
 	}
 }
 
-func TestACleanStopOrTheOperatorsWordNeedsNoRestart(t *testing.T) {
-	o := newOutside(t, false)
+func TestACleanStopOrTheAppRestartedFlagNeedsNoRestart(t *testing.T) {
+	o := newExternal(t, false)
 	require.NoError(t, o.startNode())
 	o.runUntil(decided)
 	require.NoError(t, o.e.Close())
@@ -147,7 +154,7 @@ func TestACleanStopOrTheOperatorsWordNeedsNoRestart(t *testing.T) {
 }
 
 func TestAnAddressThatWasClosedIsNoProofOfARestart(t *testing.T) {
-	o := newOutside(t, false)
+	o := newExternal(t, false)
 	require.NoError(t, o.startNode())
 	o.runUntil(finalized)
 	o.stop()
@@ -157,13 +164,13 @@ func TestAnAddressThatWasClosedIsNoProofOfARestart(t *testing.T) {
 	o.requireSound()
 }
 
-func TestALaterValueSettlesTheDoubt(t *testing.T) {
+func TestALaterValueShowsWhetherALevelRanTwice(t *testing.T) {
 	ahead := newHome(t)
-	ahead.mustStart(InProcess(&fragile{}))
+	ahead.mustStart(appconn.InProcess(&fragile{}))
 	require.NoError(t, ahead.run(t.Context(), ahead.Value([]byte("tx"))))
 	later := ahead.Value()
 	for _, step := range []int{decided, finalized} {
-		o := newOutside(t, true)
+		o := newExternal(t, true)
 		require.NoError(t, o.startNode())
 		o.runUntil(step)
 		require.NoError(t, o.decide(later, ahead.Certify(consensus.Endorse, 1, later)))
@@ -180,7 +187,7 @@ func TestALaterValueSettlesTheDoubt(t *testing.T) {
 }
 
 func TestAReplayedAnswerIsNeverCommittedUnchecked(t *testing.T) {
-	o := newOutside(t, true)
+	o := newExternal(t, true)
 	require.NoError(t, o.startNode())
 	o.grow(1)
 	o.restartApp(&fragile{salt: "bug"})
@@ -189,22 +196,22 @@ func TestAReplayedAnswerIsNeverCommittedUnchecked(t *testing.T) {
 	require.Zero(t, o.app.state().height)
 }
 
-func TestAFailedStartDoesNotClearTheDoubt(t *testing.T) {
-	o := newOutside(t, false)
+func TestAFailedStartIsNotRecordedAsACleanStop(t *testing.T) {
+	o := newExternal(t, false)
 	require.NoError(t, o.startNode())
 	o.runUntil(saved)
 	ctx, cancel := context.WithCancel(t.Context())
-	o.cfg.Conn, o.cfg.Logger = dial(t, o.address, nil), onLog(func(string) { cancel() })
+	o.cfg.Conn, o.cfg.Logger = dial(t, o.address, nil), abcitest.OnLog(func(string) { cancel() })
 	_, err := Start(ctx, o.cfg)
 	require.ErrorIs(t, err, context.Canceled)
-	contact, err := o.store.Contact()
+	session, err := o.store.AppSession()
 	require.NoError(t, err)
-	require.False(t, contact.Settled)
+	require.False(t, session.CleanStop)
 }
 
 func TestNoCommitFollowsAnAnswerThatWasNotSaved(t *testing.T) {
 	h, a := newHome(t), &fragile{}
-	h.mustStart(InProcess(a))
+	h.mustStart(appconn.InProcess(a))
 	a.before = func(context.Context, string) error { h.disk.FailCommits(syscall.ENOSPC); return nil }
 	require.ErrorIs(t, h.run(t.Context(), h.Value()), syscall.ENOSPC)
 	require.Equal(t, "init, finalize 1", a.takeCalls())
@@ -215,6 +222,6 @@ func TestOnlyAYoungerProcessCountsAsRestarted(t *testing.T) {
 	for now, want := range map[store.Process]bool{
 		was: false, {Boot: "a", PID: 4, Started: 9}: false, {Boot: "a", PID: 5, Started: 11}: true, {Boot: "b", PID: 5, Started: 1}: true,
 	} {
-		require.Equal(t, want, (&session{process: now, restartedOnRequest: true}).restartedSince(was), now)
+		require.Equal(t, want, restarted(was, now, true), now)
 	}
 }

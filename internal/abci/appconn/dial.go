@@ -1,4 +1,4 @@
-package app
+package appconn
 
 import (
 	"cmp"
@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
 const (
@@ -27,7 +26,7 @@ const (
 
 var errDisconnected = errors.New("lost the connection to the application")
 
-// remote is an outside application.
+// remote is an external application.
 type remote struct {
 	name             string // as the user gave it
 	network, address string
@@ -41,13 +40,12 @@ type remote struct {
 // itself, as it would find an application in an unknown state.
 type session struct {
 	remote  *remote
-	lanes   [lanes]application
-	process store.Process
-	// restartedOnRequest says that the node asked for a restart, and that nothing
-	// listened at the address for a while after.
+	clients [connKinds]application
+	process Process
+	// restartedOnRequest is what Conn.RestartedOnRequest returns.
 	restartedOnRequest bool
 
-	watched atomic.Bool // its end is fatal
+	watched atomic.Bool // whether losing the session stops the node
 	alive   context.Context
 	end     context.CancelCauseFunc
 	workers sync.WaitGroup
@@ -114,7 +112,7 @@ func (r *remote) connect(ctx context.Context) (wasDown bool, err error) {
 func (r *remote) open(ctx context.Context) (*session, error) {
 	s := &session{remote: r}
 	s.alive, s.end = context.WithCancelCause(context.Background())
-	for l := range s.lanes {
+	for kind := range s.clients {
 		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, r.network, r.address)
 		if err != nil {
 			s.close()
@@ -124,12 +122,12 @@ func (r *remote) open(ctx context.Context) (*session, error) {
 			<-s.alive.Done()
 			_ = conn.Close() // nothing more is sent
 		})
-		if lane(l) == laneConsensus {
+		if connKind(kind) == consensusConn {
 			s.process = identify(conn)
 		}
 		if !r.grpc {
-			s.lanes[l] = newSocketClient(s, conn)
-		} else if s.lanes[l], err = newGRPCClient(s, conn); err != nil {
+			s.clients[kind] = newSocketClient(s, conn)
+		} else if s.clients[kind], err = newGRPCClient(s, conn); err != nil {
 			s.close()
 			return nil, err
 		}
@@ -137,7 +135,7 @@ func (r *remote) open(ctx context.Context) (*session, error) {
 	return s, nil
 }
 
-// lose ends the session for a cause. Only the first one counts.
+// lose ends the session. Only the first cause is kept.
 func (s *session) lose(cause error) {
 	s.end(fmt.Errorf("%w at %s (%w): see its log, start it again, and then this node", errDisconnected, s.remote.name, cause))
 	if s.watched.Load() {
@@ -151,9 +149,10 @@ func (s *session) close() {
 	s.workers.Wait()
 }
 
-// awaitRestart asks the operator to restart the application, and waits for it
-// to hang up and come back.
-func (r *remote) awaitRestart(ctx context.Context, level consensus.Level) error {
+// AwaitRestart asks the operator to restart an external application that may
+// hold level uncommitted, and waits for it to disconnect and come back.
+func (c *Conn) AwaitRestart(ctx context.Context, level consensus.Level) error {
+	r := c.remote
 	s := r.session.Load()
 	s.watched.Store(false)
 	r.log.Warn("restart the application: this node stopped while the application may have been executing a level, "+
@@ -168,4 +167,10 @@ func (r *remote) awaitRestart(ctx context.Context, level consensus.Level) error 
 	wasDown, err := r.connect(ctx)
 	r.session.Load().restartedOnRequest = wasDown
 	return err
+}
+
+// RestartedOnRequest reports whether nothing listened at the application's
+// address for a while during the last AwaitRestart.
+func (c *Conn) RestartedOnRequest() bool {
+	return c.remote != nil && c.remote.session.Load().restartedOnRequest
 }

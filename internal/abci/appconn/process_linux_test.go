@@ -1,4 +1,4 @@
-package app
+package appconn
 
 import (
 	"io"
@@ -9,6 +9,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
+
+	"github.com/tenderbake-go/tenderbake/internal/abci/abcitest"
 )
 
 const serveVariable, lockVariable = "TENDERBAKE_TEST_SERVE", "TENDERBAKE_TEST_LOCK"
@@ -20,7 +22,7 @@ func TestAListenerIsIdentifiedOnlyIfItLocksItsData(t *testing.T) {
 			require.NoError(t, lock.Lock())
 			defer func() { require.NoError(t, lock.Unlock()) }()
 		}
-		serve(t, address, echo{})
+		abcitest.Serve(t, address, echo{})
 		_, err := io.Copy(io.Discard, os.Stdin)
 		require.NoError(t, err)
 		return
@@ -38,15 +40,15 @@ func TestAListenerIsIdentifiedOnlyIfItLocksItsData(t *testing.T) {
 		})
 		return child.Process.Pid
 	}
-	forEachScheme(t, func(t *testing.T, address string) {
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
 		pid := listener(t, address, filepath.Join(t.TempDir(), "LOCK"))
-		process := dial(t, address, nil).remote.session.Load().process
+		process := dial(t, address, nil).Process()
 		require.EqualValues(t, pid, process.PID)
 		require.Positive(t, process.Started)
-		require.True(t, dial(t, address, nil).remote.session.Load().is(process))
+		require.Equal(t, process, dial(t, address, nil).Process())
 	})
-	forEachScheme(t, func(t *testing.T, address string) {
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
 		listener(t, address, "")
-		require.Zero(t, dial(t, address, nil).remote.session.Load().process, "it may be a proxy")
+		require.Zero(t, dial(t, address, nil).Process(), "it may be a proxy")
 	})
 }

@@ -1,20 +1,23 @@
-package app
+package executor
 
 import (
 	"context"
 	"testing"
 
+	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenderbake-go/tenderbake/internal/abci/abcitest"
+	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/storage/disk"
 )
 
 func TestAnApplicationThatIsBehindGetsOnlyWhatItLacks(t *testing.T) {
 	h, a := newHome(t), &fragile{}
-	h.mustStart(InProcess(a))
+	h.mustStart(appconn.InProcess(a))
 	h.grow(1)
 	behind := a.restarted()
 	h.grow(2)
@@ -23,7 +26,7 @@ func TestAnApplicationThatIsBehindGetsOnlyWhatItLacks(t *testing.T) {
 		behind:        "finalize 2, commit, finalize 3, commit",
 		{}:            "init, finalize 1, commit, finalize 2, commit, finalize 3, commit",
 	} {
-		h.mustStart(InProcess(b))
+		h.mustStart(appconn.InProcess(b))
 		require.Equal(t, want, b.takeCalls())
 		require.Equal(t, a.state(), b.state())
 	}
@@ -40,11 +43,11 @@ func TestAStatelessApplicationIsNotReplayed(t *testing.T) {
 }
 
 func TestAnotherApplicationIsRefusedAndNothingIsOverwritten(t *testing.T) {
-	apps := []func() *Conn{
+	apps := []func() *appconn.Conn{
 		openNoop,
-		func() *Conn { return openKV(t, disk.NewMemory()) },
-		func() *Conn { return InProcess(&fragile{}) },
-		func() *Conn { return InProcess(&fragile{salt: "other"}) },
+		func() *appconn.Conn { return openKV(t, disk.NewMemory()) },
+		func() *appconn.Conn { return appconn.InProcess(&fragile{}) },
+		func() *appconn.Conn { return appconn.InProcess(&fragile{salt: "other"}) },
 	}
 	for i, first := range apps {
 		h := newHome(t)
@@ -84,7 +87,7 @@ func TestInitChainOverridesGenesisAndMustNotChangeItsMind(t *testing.T) {
 	start := func(edit func(*abci.ResponseInitChain)) error {
 		f := &founder{answer: answer}
 		edit(&f.answer)
-		return h.start(InProcess(f))
+		return h.start(appconn.InProcess(f))
 	}
 	require.ErrorIs(t, start(func(a *abci.ResponseInitChain) {
 		a.ConsensusParams = &cmtproto.ConsensusParams{Abci: &cmtproto.ABCIParams{VoteExtensionsEnableHeight: 1}}
@@ -96,4 +99,29 @@ func TestInitChainOverridesGenesisAndMustNotChangeItsMind(t *testing.T) {
 	require.ErrorIs(t, start(func(a *abci.ResponseInitChain) { a.AppHash = nil }), ErrHashMismatch)
 	require.ErrorContains(t, start(func(a *abci.ResponseInitChain) { a.Validators = nil }), "validators")
 	require.ErrorContains(t, start(func(a *abci.ResponseInitChain) { a.ConsensusParams = nil }), "consensus parameters")
+}
+
+func TestCometBFTsExampleRunsAndIsReplayed(t *testing.T) {
+	abcitest.ForEachScheme(t, func(t *testing.T, address string) {
+		stop, h, conn := abcitest.Serve(t, address, kvstore.NewInMemoryApplication()), newHome(t), dial(t, address, nil)
+		h.mustStart(conn)
+		txs, err := h.e.Prepare(t.Context(), h.Draft([]byte("a:b"), []byte("junk")), 100)
+		require.NoError(t, err)
+		require.Equal(t, h.Draft([]byte("a=b")).Txs, txs)
+		accepted, err := h.e.Process(t.Context(), h.Value([]byte("junk")))
+		require.NoError(t, err)
+		require.False(t, accepted)
+		h.grow(3)
+		require.NoError(t, h.e.Close())
+		conn.Close()
+		require.Empty(t, conn.Failed())
+		stop()
+
+		abcitest.Serve(t, address, kvstore.NewInMemoryApplication())
+		conn = dial(t, address, nil)
+		h.mustStart(conn)
+		res, err := conn.Query(t.Context(), &abci.RequestQuery{Data: []byte("k2")})
+		require.NoError(t, err)
+		require.Equal(t, "v", string(res.Value))
+	})
 }

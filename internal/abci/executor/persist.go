@@ -1,8 +1,6 @@
-package app
+package executor
 
 import (
-	"fmt"
-
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
@@ -19,27 +17,20 @@ func (e *Executor) Synced() error {
 }
 
 func (e *Executor) persist(sync bool) error {
-	if e.conn.persist == nil {
-		return nil
-	}
-	if turn := e.conn.turn; turn != nil {
-		turn <- struct{}{}
-		defer func() { <-turn }()
-	}
-	if err := e.conn.persist(sync); err != nil {
-		return fmt.Errorf("the application failed to write its state: %w", err)
+	if err := e.conn.Persist(sync); err != nil {
+		return err
 	}
 	e.unpersisted = false
 	return nil
 }
 
-// Close makes the store durable, and then the application. It notes a clean
-// stop, after which an outside application need not be restarted. It leaves the
+// Close makes the store durable, and then the application. It records a clean
+// stop, after which an external application need not be restarted. It leaves the
 // connection open.
 func (e *Executor) Close() error {
-	if e.contact != nil && !e.unsettled && !e.doubted {
-		e.contact.Settled = true
-		e.store.SaveContact(*e.contact)
+	if e.session != nil && !e.uncommitted && !e.maybeFinalized {
+		e.session.CleanStop = true
+		e.store.SaveAppSession(*e.session)
 	}
 	return e.makeDurable()
 }
@@ -65,7 +56,7 @@ func (e *Executor) prune() error {
 	if e.cfg.KeepFrom != nil {
 		below = min(below, e.cfg.KeepFrom())
 	}
-	if e.conn.persist == nil {
+	if !e.conn.NeedsPersist() {
 		e.durable = level
 	} else if below > e.durable+1 && level-e.durable >= minPersistLevels {
 		if err := e.makeDurable(); err != nil {

@@ -20,23 +20,30 @@ func read(t *testing.T, path string) string {
 	return string(text)
 }
 
+// pages lists every page of the manual.
+func pages(t *testing.T) (all []string) {
+	t.Helper()
+	for _, pattern := range []string{"*.md", "docs/*.md", "spec/*.md"} {
+		matches, err := filepath.Glob(root + pattern)
+		require.NoError(t, err)
+		require.NotEmpty(t, matches)
+		all = append(all, matches...)
+	}
+	return all
+}
+
 func TestLinksLeadSomewhere(t *testing.T) {
 	link := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
-	for _, pattern := range []string{"*.md", "docs/*.md", "spec/*.md"} {
-		pages, err := filepath.Glob(root + pattern)
-		require.NoError(t, err)
-		require.NotEmpty(t, pages)
-		for _, page := range pages {
-			for _, match := range link.FindAllStringSubmatch(read(t, page), -1) {
-				target, anchor := page, match[2]
-				if match[1] != "" {
-					target = filepath.Join(filepath.Dir(page), match[1])
-				}
-				_, err := os.Stat(target)
-				require.NoError(t, err, "%s links to it", page)
-				if anchor != "" {
-					require.Contains(t, anchors(read(t, target)), anchor, "%s links to it in %s", page, target)
-				}
+	for _, page := range pages(t) {
+		for _, match := range link.FindAllStringSubmatch(read(t, page), -1) {
+			target, anchor := page, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(page), match[1])
+			}
+			_, err := os.Stat(target)
+			require.NoError(t, err, "%s links to it", page)
+			if anchor != "" {
+				require.Contains(t, anchors(read(t, target)), anchor, "%s links to it in %s", page, target)
 			}
 		}
 	}

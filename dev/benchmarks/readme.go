@@ -20,12 +20,12 @@ var headlines = []struct {
 	figure      figure
 	label, unit string
 }{
-	{rate4, "4 bakers, transactions a second, in large batches", ""},
-	{rateSmall, "4 bakers, transactions a second, 10 to a request", ""},
-	{latency4, "4 bakers, median submit to final", " ms"},
-	{latencyDead, "4 bakers with one dead, median submit to final", " ms"},
-	{rate16, "16 bakers, transactions a second, in large batches", ""},
-	{latency16, "16 bakers, median submit to final", " ms"},
+	{rate4, "4 validators, transactions a second, in large batches", ""},
+	{rateSmall, "4 validators, transactions a second, 10 to a request", ""},
+	{latency4, "4 validators, median submit to final", " ms"},
+	{latencyDead, "4 validators with one dead, median submit to final", " ms"},
+	{rate16, "16 validators, transactions a second, in large batches", ""},
+	{latency16, "16 validators, median submit to final", " ms"},
 }
 
 // writeReadme copies the headlines from the page of figures. It reads the page, and

@@ -44,8 +44,8 @@ func TestPublishingWritesBothPages(t *testing.T) {
 
 	require.NoError(t, s.publish(t.Context(), nil))
 	written := read(t, readmePage)
-	require.Contains(t, written, "| 4 bakers, transactions a second, in large batches | 2,000 | 7 |\n")
-	require.Contains(t, written, "| 16 bakers, median submit to final | 2,000 ms | 7 ms |\n")
+	require.Contains(t, written, "| 4 validators, transactions a second, in large batches | 2,000 | 7 |\n")
+	require.Contains(t, written, "| 16 validators, median submit to final | 2,000 ms | 7 ms |\n")
 
 	delete(measured, key{latency16, tuned})
 	require.ErrorContains(t, s.publish(t.Context(), nil), string(latency16))

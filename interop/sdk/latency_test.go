@@ -2,14 +2,13 @@ package sdk
 
 import (
 	"fmt"
-	"os"
-	"regexp"
 	"runtime"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/cometbft/cometbft/types"
+	"github.com/prometheus/procfs"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/interop/internal/rig"
@@ -106,13 +105,14 @@ func (m *member) timeTransfers(t *testing.T, count int) (times []time.Duration) 
 	return times
 }
 
-func readLoad() string      { return readProc("/proc/loadavg", `^(\S+)`) }
-func readProcessor() string { return readProc("/proc/cpuinfo", `model name\s*: (.*)`) }
-
-func readProc(path, pattern string) string {
-	text, _ := os.ReadFile(path) // only Linux has it
-	if match := regexp.MustCompile(pattern).FindSubmatch(text); match != nil {
-		return string(match[1])
+func readLoad() string {
+	system, err := procfs.NewDefaultFS()
+	if err != nil {
+		return "unknown"
 	}
-	return "unknown"
+	load, err := system.LoadAvg()
+	if err != nil {
+		return "unknown"
+	}
+	return fmt.Sprintf("%.2f", load.Load1)
 }

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package sdk
+
+// procfs has CPUInfo only on Linux.
+func readProcessor() string { return "unknown" }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain/chaintest"
+	"github.com/tenderbake-go/tenderbake/internal/replica/replicatest"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
@@ -17,8 +18,8 @@ import (
 func BenchmarkLevel(b *testing.B) {
 	for _, bakers := range []int{4, 16} {
 		b.Run(fmt.Sprint(bakers, "bakers"), func(b *testing.B) {
-			s := scriptOf(chaintest.New(bakers))
-			frames := [][][]byte{s.frames(0), s.frames(1)}
+			s := replicatest.ScriptOf(chaintest.New(bakers))
+			frames := [][][]byte{framesOf(s, 0), framesOf(s, 1)}
 			b.ReportAllocs()
 			for b.Loop() {
 				b.StopTimer()
@@ -32,10 +33,10 @@ func BenchmarkLevel(b *testing.B) {
 	}
 }
 
-// frames returns what a baker gets in the i-th level.
-func (s *script) frames(i int) [][]byte {
-	frames := [][]byte{wire.Encode(s.proposals[i])}
-	for _, vote := range slices.Concat(s.votes(consensus.Preendorse, i).List, s.votes(consensus.Endorse, i).List) {
+// framesOf returns what a baker gets in the i-th level.
+func framesOf(s *replicatest.Script, i int) [][]byte {
+	frames := [][]byte{wire.Encode(s.Proposals[i])}
+	for _, vote := range slices.Concat(s.Votes(consensus.Preendorse, i).List, s.Votes(consensus.Endorse, i).List) {
 		frames = append(frames, wire.Encode(&wire.Votes{List: []*consensus.Vote{vote}}))
 	}
 	return frames

@@ -12,15 +12,16 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/blocksync"
+	"github.com/tenderbake-go/tenderbake/internal/replica/replicatest"
 	"github.com/tenderbake-go/tenderbake/internal/replica/timer"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
 func TestSlowApplicationCatchesUpInShortStepsAndBlamesNoPeer(t *testing.T) {
 	const levels = 1500
-	s := newScript()
-	for len(s.levels) < levels {
-		s.levels = append(s.levels, s.Grow())
+	s := replicatest.NewScript()
+	for len(s.Levels) < levels {
+		s.Levels = append(s.Levels, s.Grow())
 	}
 	timeouts := timer.For(s.Genesis.Protocol.FirstRound)
 	for _, perLevel := range []time.Duration{20 * time.Millisecond, 2 * timeouts.SyncReply} {
@@ -41,11 +42,11 @@ func TestSlowApplicationCatchesUpInShortStepsAndBlamesNoPeer(t *testing.T) {
 
 // Clients turn away from a node that is catching up, so a peer must not be able to hold it there.
 func TestDecidingALevelEndsCatchingUpWhateverAPeerClaims(t *testing.T) {
-	s := newScript()
-	for len(s.levels) < blocksync.FirstStep {
-		s.levels = append(s.levels, s.Grow())
+	s := replicatest.NewScript()
+	for len(s.Levels) < blocksync.FirstStep {
+		s.Levels = append(s.Levels, s.Grow())
 	}
-	pulled, proposer := s.chain(), s.State.Roster(blocksync.FirstStep+1).Proposer(1)
+	pulled, proposer := s.Blocks(), s.State.Roster(blocksync.FirstStep+1).Proposer(1)
 	next := s.Grow()
 	proposal := &wire.Proposal{Round: 1, Outline: &next.Value.Outline}
 	proposal.Signature = s.Keys[proposer].Sign(chain.ProposalBytes(s.Genesis.ChainID, proposal.Signed()))
@@ -61,7 +62,7 @@ func TestDecidingALevelEndsCatchingUpWhateverAPeerClaims(t *testing.T) {
 }
 
 func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	junk := &wire.Chain{Values: [][]byte{make([]byte, blocksync.MaxHeldBytes)}, QC: s.Grow().QC}
 	r := newRig(t, s)
 	for _, from := range []peer.ID{honest, liar} {
@@ -80,9 +81,9 @@ func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
 
 func TestCatchingUpIsNotAnnouncedAgainOnTheWordOfAPeerThatHasLeft(t *testing.T) {
 	const levels = 200
-	s := newScript()
-	for len(s.levels) < levels {
-		s.levels = append(s.levels, s.Grow())
+	s := replicatest.NewScript()
+	for len(s.Levels) < levels {
+		s.Levels = append(s.Levels, s.Grow())
 	}
 	r := newRig(t, s)
 	r.servesChain = true

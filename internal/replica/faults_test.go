@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/replica/replicatest"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
@@ -28,25 +29,25 @@ func (r *rig) linkPeers() {
 }
 
 func TestARoundMayEndWhileAChainIsAppliedAfterALateEndorsement(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	r := newRig(t, s, waitingForLateEndorsements)
 	r.linkPeers()
-	require.NoError(t, r.gets(honest, s.proposals[0], &wire.Certificate{QC: s.levels[0].QC}))
-	require.NoError(t, r.gets(honest, s.votes(consensus.Endorse, 0), claimOf(4)))
+	require.NoError(t, r.gets(honest, s.Proposals[0], &wire.Certificate{QC: s.Levels[0].QC}))
+	require.NoError(t, r.gets(honest, s.Votes(consensus.Endorse, 0), claimOf(4)))
 
 	r.perBlock = time.Minute
-	rest := s.chain()
+	rest := s.Blocks()
 	rest.From, rest.Values = 2, rest.Values[1:]
 	require.NoError(t, r.gets(honest, rest))
 	require.Equal(t, consensus.Level(4), r.Position().Level)
 }
 
 func TestTrueVotesDoNotFallWithTheForgerWhoWasFirstToBringThem(t *testing.T) {
-	s := newScript()
-	r, votes, forged := newRig(t, s), s.votes(consensus.Endorse, 0).List, s.votes(consensus.Endorse, 0).List[2]
+	s := replicatest.NewScript()
+	r, votes, forged := newRig(t, s), s.Votes(consensus.Endorse, 0).List, s.Votes(consensus.Endorse, 0).List[2]
 	forged.Signature[0]++
 	r.linkPeers()
-	require.NoError(t, r.gets(liar, s.proposals[0], &wire.Votes{List: votes[:2]}))
+	require.NoError(t, r.gets(liar, s.Proposals[0], &wire.Votes{List: votes[:2]}))
 	require.NoError(t, r.gets(honest, &wire.Votes{List: votes[:2]}))
 	require.NoError(t, r.gets(liar, &wire.Votes{List: []*consensus.Vote{forged}}))
 	require.NoError(t, r.gets(honest, &wire.Votes{List: votes[2:]}))
@@ -56,21 +57,21 @@ func TestTrueVotesDoNotFallWithTheForgerWhoWasFirstToBringThem(t *testing.T) {
 // The key has signed since this process started, if its clock is to be believed:
 // either that was slow, or the key is in use elsewhere.
 func TestABakerStaysSilentWhileTheChainHoldsVotesThatItDidNotCast(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	r := newRig(t, s, func(r *rig) { r.now -= consensus.Time(time.Hour) })
 	r.now += consensus.Time(time.Hour)
-	require.True(t, s.QC.Voters.Has(s.self))
+	require.True(t, s.QC.Voters.Has(s.Self))
 	require.NoError(t, r.gets(honest, claimOf(4)))
-	require.NoError(t, r.gets(honest, s.chain()))
+	require.NoError(t, r.gets(honest, s.Blocks()))
 	require.Equal(t, consensus.Level(4), r.Position().Level)
 	require.True(t, r.Summary().Unsure)
 }
 
 func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	for name, steps := range map[string][][]wire.Message{
-		"pulled":  {{claimOf(4)}, {s.chain()}},
-		"decided": {{&wire.Certificate{QC: s.levels[0].QC}}, {&wire.Value{Encoded: s.levels[0].Value.Encode()}}},
+		"pulled":  {{claimOf(4)}, {s.Blocks()}},
+		"decided": {{&wire.Certificate{QC: s.Levels[0].QC}}, {&wire.Value{Encoded: s.Levels[0].Value.Encode()}}},
 	} {
 		r, powerCut := newRig(t, s), errors.New("the power is cut")
 		require.NoError(t, r.gets(honest, steps[0]...), name)
@@ -89,34 +90,34 @@ func TestACrashDoesNotHideThatTheSigningRecordIsBehindTheChain(t *testing.T) {
 
 // The baker's first vote completes an eQC before the step has saved that vote.
 func TestABakerDoesNotTakeItsOwnFreshVoteForAnothers(t *testing.T) {
-	s := newScript()
-	r, endorsements := newRig(t, s), s.votes(consensus.Endorse, 0)
+	s := replicatest.NewScript()
+	r, endorsements := newRig(t, s), s.Votes(consensus.Endorse, 0)
 	r.linkPeers()
-	later := s.votes(consensus.Endorse, 0).List
+	later := s.Votes(consensus.Endorse, 0).List
 	for _, vote := range later {
 		vote.Round++
 		vote.Signature = s.Keys[vote.Voter].Sign(chain.VoteBytes(s.Genesis.ChainID, vote.Ballot))
 	}
 	endorsements.List = endorsements.List[:2]
-	r.Receive(liar, wire.Encode(s.proposals[0]))
+	r.Receive(liar, wire.Encode(s.Proposals[0]))
 	r.Receive(liar, wire.Encode(endorsements))
 	require.NoError(t, r.gets(honest, endorsements,
-		&wire.Certificate{QC: s.Genesis.Stake.Certify(s.votes(consensus.Preendorse, 0).List)}, &wire.Certificate{QC: s.Genesis.Stake.Certify(later)}))
+		&wire.Certificate{QC: s.Genesis.Stake.Certify(s.Votes(consensus.Preendorse, 0).List)}, &wire.Certificate{QC: s.Genesis.Stake.Certify(later)}))
 	require.Equal(t, consensus.Level(2), r.Position().Level)
 	require.False(t, r.Summary().Unsure)
 }
 
 func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	r := newRig(t, s, waitingForLateEndorsements)
 	for i := range 3 {
-		require.NoError(t, r.gets(honest, s.proposals[i], &wire.Certificate{QC: s.levels[i].QC}))
+		require.NoError(t, r.gets(honest, s.Proposals[i], &wire.Certificate{QC: s.Levels[i].QC}))
 	}
 	const late = 3 // it is in no certificate
-	require.NotEqual(t, late, s.self)
+	require.NotEqual(t, late, s.Self)
 	seemsAliveAfter := func(i int) bool {
 		r.now = r.now.Add(2 * r.core.Timeouts.MemberAlive)
-		votes := slices.DeleteFunc(s.votes(consensus.Endorse, i).List, func(v *consensus.Vote) bool { return v.Voter != late })
+		votes := slices.DeleteFunc(s.Votes(consensus.Endorse, i).List, func(v *consensus.Vote) bool { return v.Voter != late })
 		require.NoError(t, r.gets(honest, &wire.Votes{List: votes}))
 		return r.votes.AwaitsEndorsements(s.QC)
 	}
@@ -126,7 +127,7 @@ func TestAReplayedEndorsementDoesNotMakeItsMemberSeemAlive(t *testing.T) {
 }
 
 func TestOnlyAClockThatStaysOffIsWarnedOf(t *testing.T) {
-	r := newRig(t, newScript())
+	r := newRig(t, replicatest.NewScript())
 	hear := func(late time.Duration, times int) {
 		status := claimOf(1)
 		status.Clock = r.now - consensus.Time(late)
@@ -144,7 +145,7 @@ func TestOnlyAClockThatStaysOffIsWarnedOf(t *testing.T) {
 }
 
 func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {
-	s := newScript()
+	s := replicatest.NewScript()
 	r := newRig(t, s)
 	require.NoError(t, r.gets(honest, claimOf(4)))
 	stake, err := r.core.State().Stake.Update(s.Genesis.Scheme, []abci.ValidatorUpdate{
@@ -153,6 +154,6 @@ func TestAnApplicationWithOtherValidatorsIsBlamedAndNotThePeer(t *testing.T) {
 	require.NoError(t, err)
 	r.core.State().Committees[2] = stake
 	var diverged *chain.DivergenceError
-	require.ErrorAs(t, r.gets(honest, s.chain()), &diverged)
+	require.ErrorAs(t, r.gets(honest, s.Blocks()), &diverged)
 	require.Empty(t, r.dropped)
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// Durations is the paper's Δ. Rounds grow by half from the first one up to a
-// knee, and by a fixed step from there on. Make one with [NewDurations]. The
-// rounds that its methods take count from 1.
+// Durations is the paper's Δ. Each round is 50% longer than the one before until
+// rounds reach a threshold length, the knee. From there on they grow by a fixed
+// step. Make one with [NewDurations]. The rounds that its methods take count from 1.
 type Durations struct {
 	// starts holds how long after the start of a level each round begins, up
 	// to the first round at or past the knee.
@@ -62,7 +62,7 @@ func (d Durations) Start(levelStart Time, r Round) Time {
 // RoundAt returns the round that is under way at now, or 1 before the level
 // begins. It is the paper's Δ_inv.
 func (d Durations) RoundAt(levelStart, now Time) Round {
-	const last = math.MaxInt32 - 1 // so that the next round always has a number
+	const last = math.MaxInt32 - 1 // so that the next round's number cannot overflow
 	now = min(now, Never-1)
 	bound := 1
 	for bound < last && d.Start(levelStart, Round(bound+1)) <= now {

@@ -26,7 +26,7 @@ type Status struct {
 	EndorsableRound Round
 }
 
-// At returns where the sender says it is.
+// At returns the level and round that the sender claims to be deciding.
 func (s Status) At() (Level, Round) { return s.Level, s.Round }
 
 // Offer hands a proposer the new value that it asked for with
@@ -56,8 +56,8 @@ type Fetched struct{ Value Value }
 func (f Fetched) At() (Level, Round) { return f.Value.Level(), 0 }
 
 // Action is work for the host: [Sign], [Save], [Broadcast], [Send], [PullChain],
-// [Validate] or [Decide]. The others are news that it may ignore: [Certified],
-// [Refused] and [Equivocated].
+// [Validate] or [Decide]. The others are notifications that it may ignore:
+// [Certified], [Refused] and [Equivocated].
 type Action interface{ action() }
 
 // Sign asks for the Signature of a *Proposal or a *Vote to be filled in, and for
@@ -72,8 +72,8 @@ type Save struct{ Signed Signed }
 // Broadcast asks for a message to be sent to every node.
 type Broadcast struct {
 	Message Message
-	// Early marks a message that leaves with time to spare, in the fast pace. The
-	// host may try a cheaper way than sending it to all, such as a collector.
+	// Early marks a message that the fast pace sends ahead of its deadline. The host
+	// has time to try a cheaper route than sending it to all, such as a collector.
 	Early bool
 }
 
@@ -87,7 +87,7 @@ type Send struct {
 // Once it has verified and executed some, the host calls [Process.NewChain].
 type PullChain struct {
 	From Peer
-	// Level is the one that the peer says it is deciding, which proves nothing.
+	// Level is the one that the peer claims to be deciding. It is not verified.
 	Level Level
 }
 

@@ -1,7 +1,7 @@
 package consensus
 
-// assert stops a process whose own logic has gone wrong, before it signs or decides
-// anything on the strength of it. No verified message can make it fail.
+// assert panics if an invariant is broken, so that a bug stops the process before it
+// signs or decides anything wrong. No verified message can make it fail.
 func assert(holds bool, invariant string) {
 	if !holds {
 		panic("broken invariant: " + invariant)

@@ -97,7 +97,7 @@ func (t *Tenderbake) Buffered() (count int) {
 	return count
 }
 
-// store keeps a proposal or a vote, if it has a place.
+// store keeps a proposal or a vote, if there is a slot for its level and round.
 func (t *Tenderbake) store(from Peer, message Message) {
 	s := t.slot(message.At())
 	if s == nil {
@@ -155,8 +155,9 @@ func (t *Tenderbake) improves(qc *QC) bool {
 	return qc.Round > RoundOf(t.endorsable.QC)
 }
 
-// learn takes in a certificate of any round. If its value is not at hand, it is
-// set aside: one for each peer, so that no peer can crowd out another's.
+// learn takes in a certificate of any round. If the process lacks its value, the
+// certificate is kept until the value arrives. One is kept for each peer, so that no
+// peer can evict another's.
 func (t *Tenderbake) learn(from Peer, qc *QC) {
 	if !t.improves(qc) {
 		return
@@ -173,7 +174,7 @@ func (t *Tenderbake) learn(from Peer, qc *QC) {
 	}
 }
 
-// gain takes in a value, for the certificates that were waiting for it.
+// gain takes in a value, and adopts the certificates that were waiting for it.
 func (t *Tenderbake) gain(value Value) {
 	for _, m := range slices.Clone(t.missing) {
 		if m.QC.Value == value.Hash() && t.improves(m.QC) {

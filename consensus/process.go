@@ -40,7 +40,7 @@ type Process struct {
 	now    Time
 
 	head      Head
-	lowest    *QC // of the eQCs seen for the head's value, the one of the lowest round
+	lowest    *QC // the lowest-round eQC seen for the head's value
 	committee Committee
 	self      int
 	decided   bool
@@ -68,7 +68,7 @@ func RunDRC(config Config, now Time, head Head) *Process {
 // may call it at any other time too.
 func (p *Process) Tick(now Time) {
 	p.now = now
-	// A clock that steps back must not put off the pull.
+	// If the clock jumps back, that must not delay the next pull.
 	if next := now.Add(p.config.PullInterval); now >= p.nextPull || next < p.nextPull {
 		p.nextPull = next
 		p.onTimeoutPull()
@@ -134,7 +134,7 @@ func (p *Process) updateState(head Head) {
 	p.reschedule()
 }
 
-// handleEvents draws the consequences of the event just taken in.
+// handleEvents applies every rule that the last event has enabled.
 func (p *Process) handleEvents() {
 	if p.decided {
 		return
@@ -166,11 +166,11 @@ func (p *Process) isLowerHead(qc *QC) bool {
 		qc.Value == p.head.Hash && qc.Round < RoundOf(p.lowest)
 }
 
-// onTimeoutPull runs for ever, at observers too: a member that decided and then
-// left the committee may hold the only eQC.
+// onTimeoutPull broadcasts the status periodically. It never stops, and observers do
+// it too: a member that decided and then left the committee may hold the only eQC.
 func (p *Process) onTimeoutPull() { p.Emit(Broadcast{Message: p.Status()}) }
 
-// answerPull tells a peer what it lacks, or asks for what it claims to have.
+// answerPull sends a peer what it lacks, or asks for what it claims to have.
 func (p *Process) answerPull(from Peer, peer Status) {
 	send := func(qc *QC) { p.Emit(Send{from, qc}) }
 	switch lead := peer.Level - p.Level(); {

@@ -21,7 +21,7 @@ type Signed struct {
 	LockedValue Value
 }
 
-// position orders all that a baker ever signs.
+// position is a signed message's place in the order in which a baker signs.
 type position struct {
 	level Level
 	round Round
@@ -61,7 +61,8 @@ func (s Signed) Messages() (messages []Message) {
 // Own returns the lock, and what the baker has signed in the current round.
 func (t *Tenderbake) Own() Signed { return t.signed.in(t.p.Round()) }
 
-// in returns the record as it stands in a round: only the lock carries over.
+// in returns the record for a round. If the record is of another round, only its
+// lock carries over.
 func (s Signed) in(round Round) Signed {
 	if s.Round == round {
 		return s
@@ -89,7 +90,7 @@ func (t *Tenderbake) sign(kind Kind, message Message) {
 	t.p.Emit(Sign{message})
 }
 
-// publish takes back a message that the host has signed: save, then send.
+// publish takes a message that the host has signed, saves it, and then sends it.
 func (t *Tenderbake) publish(message Message) {
 	_, round := message.At()
 	t.signed = t.signed.in(round)
@@ -108,7 +109,7 @@ func (t *Tenderbake) publish(message Message) {
 	t.p.Emit(Broadcast{Message: message, Early: t.p.Responsive() && (t.p.decided || t.p.Phase() < late)})
 }
 
-// restore takes up the lock and the messages of a record from disk.
+// restore loads the lock and the messages of a record from disk.
 func (t *Tenderbake) restore() {
 	if t.signed.LockedValue != nil { // a damaged disk may have kept only the lock
 		t.updateEndorsable(Block{t.signed.LockedValue, t.signed.Lock})

@@ -21,7 +21,7 @@ type SingleShot interface {
 	InitConsensusInstance(p *Process) Round
 	// HandleConsensusMessage takes in a message of any level or round.
 	HandleConsensusMessage(from Peer, message Message)
-	// FilterMessages drops what is of no more use, on moving to a later round.
+	// FilterMessages drops obsolete messages when the process moves to a later round.
 	FilterMessages()
 	// EnterPhase is called as a phase begins, or is jumped into.
 	EnterPhase()
@@ -35,8 +35,8 @@ type SingleShot interface {
 	// BetterHead picks the eQC of the head, given the one of the lowest round
 	// seen. With a responsive synchronizer it is never called.
 	BetterHead(lowest *QC) *QC
-	// Endorsable returns the highest certificate of the level that falls short
-	// of a decision, or nil. Pulls spread it.
+	// Endorsable returns the level's highest certificate that does not decide it, or
+	// nil. It is sent to peers in answer to their pulls.
 	Endorsable() *QC
 }
 
@@ -92,7 +92,7 @@ func (p *Process) durations() Durations { return p.config.Synchronizer.Durations
 // round 1 to begin, except for the genesis time.
 func (p *Process) open() bool { return p.phase > Opening || p.Responsive() && p.head.QC != nil }
 
-// reschedule places the current phase in time, after the head has changed.
+// reschedule recomputes when the current phase ends, after the head has changed.
 func (p *Process) reschedule() {
 	p.levelStart = p.config.Synchronizer.LevelStart(p.head)
 	p.phaseEnd = p.PhaseStart(p.phase + 1)
@@ -109,12 +109,13 @@ func (p *Process) runConsensusInstance() {
 	}
 	round, phase := p.synchronize()
 	if round == p.round && phase == p.phase {
-		p.phaseEnd = Never // the last round that has a number
+		p.phaseEnd = Never // the next round's number would overflow
 		return
 	}
 	assert(round > p.round || round == p.round && phase > p.phase, "a process never goes back to an earlier phase")
 	if round != p.round {
-		if p.advance(round); p.decided {
+		p.advance(round)
+		if p.decided {
 			return
 		}
 	}
@@ -145,8 +146,8 @@ func (p *Process) advance(round Round) {
 	p.config.Algorithm.FilterMessages()
 }
 
-// decideEarly decides without waiting for the round to end, unless the pace is
-// the paper's and the deciding round is still under way.
+// decideEarly decides without waiting for the round to end. The exception is the
+// paper's clock pace, while the deciding round is still under way.
 func (p *Process) decideEarly() {
 	if block, ok := p.config.Algorithm.GetDecision(); ok && !p.decided {
 		if p.Responsive() || block.QC.Round < p.round || p.phase == Opening || p.Ahead() {

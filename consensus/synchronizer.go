@@ -2,7 +2,7 @@ package consensus
 
 // This file is the paper's section 4: where a process should be, by its clock.
 
-// Synchronizer places the rounds of a level in time. It reads the head of the
+// Synchronizer computes when the rounds of a level start. It reads the head of the
 // chain and nothing else: no message moves a process to another round.
 type Synchronizer interface {
 	// Durations returns the lengths of the rounds, which are the same at every level.

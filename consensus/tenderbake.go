@@ -55,8 +55,8 @@ func (t *Tenderbake) InitConsensusInstance(p *Process) Round {
 	return round
 }
 
-// EnterPhase implements [SingleShot]. It sends what the paper sends as each
-// phase begins, even if that has left early: the paper's liveness rests on it.
+// EnterPhase implements [SingleShot]. It sends what the paper sends as each phase
+// begins, even if that was already sent early: the paper's liveness depends on it.
 func (t *Tenderbake) EnterPhase() {
 	own := t.Own()
 	switch t.p.Phase() {
@@ -83,8 +83,8 @@ func (t *Tenderbake) EnterPhase() {
 
 // Act implements [SingleShot]. It signs whatever the rules allow by now.
 func (t *Tenderbake) Act() {
-	// Once ENDORSE has begun nobody locks. Otherwise a faulty member could hand
-	// out one late lock in every round, each unknown to the next proposer.
+	// Once ENDORSE has begun nobody locks. Otherwise a faulty member could, in every
+	// round, make one baker lock too late for the next proposer to learn of it.
 	if t.p.Phase() >= EndorsePhase {
 		return
 	}
@@ -109,8 +109,9 @@ func (t *Tenderbake) GetDecision() (Block, bool) { return t.decision, t.decision
 // process holds, or nil.
 func (t *Tenderbake) Endorsable() *QC { return t.endorsable.QC }
 
-// BetterHead implements [SingleShot]. An endorsable value may be locked
-// somewhere, so its parent wins; failing that, the lowest round does.
+// BetterHead implements [SingleShot]. If there is an endorsable value, it picks that
+// value's parent eQC, because some baker may be locked on the value. Otherwise it
+// picks the eQC of the lowest round.
 func (t *Tenderbake) BetterHead(lowest *QC) *QC {
 	if t.endorsable.Value != nil {
 		return t.endorsable.Value.Parent()
@@ -132,8 +133,8 @@ type Request struct {
 }
 
 // NewValue reports whether it is the process's turn to propose and it has no
-// endorsable value. The host then makes one to the request, and hands it in as an
-// [Offer].
+// endorsable value. The host then builds a value as the request describes, and hands
+// it in as an [Offer].
 func (t *Tenderbake) NewValue() (Request, bool) {
 	p := t.p
 	if !t.mayPropose() || t.endorsable.QC != nil {
@@ -181,8 +182,8 @@ func (t *Tenderbake) preendorse() bool {
 		}
 		return false
 	}
-	// A new value from the future would put off the next level. It is held
-	// rather than dropped, as the clock at fault may be ours.
+	// A new value with a future timestamp would delay the next level. It is held
+	// rather than dropped, because it may be our clock that is wrong.
 	if from := s.proposal.Value.Time() - Time(p.durations().Of(1)/3); s.proposal.PQC == nil && p.Now() < from {
 		p.wakeAt(from)
 		return false
@@ -199,15 +200,15 @@ func (t *Tenderbake) preendorse() bool {
 	return t.vote(Ballot{Preendorse, p.Level(), p.Round(), value})
 }
 
-// lockAllows is the voting rule. The paper's lacks the first case, so that an
-// unlocked baker would refuse every new value.
+// lockAllows is the voting rule. The rule printed in the paper lacks the first case,
+// without which an unlocked baker would refuse every new value.
 func (t *Tenderbake) lockAllows(proposal *Proposal) bool {
 	lock := t.signed.Lock
 	return lock == nil || lock.Value == proposal.Value.Hash() || lock.Round < RoundOf(proposal.PQC)
 }
 
-// isValidMessage checks what the host cannot: a proposal's fit with the head and
-// the schedule. Votes have no such part.
+// isValidMessage checks what the host cannot: that a proposal is consistent with the
+// head and the round schedule. Votes need no such check.
 func (t *Tenderbake) isValidMessage(proposal *Proposal) bool {
 	p, v := t.p, proposal.Value
 	if !t.extendsHead(v.Parent()) {

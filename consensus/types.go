@@ -43,7 +43,7 @@ type Value interface {
 	Hash() Hash
 	// Level is the one that the value is proposed for.
 	Level() Level
-	// Time is the one that its author gave it. See [Request].
+	// Time is the timestamp that the value's author gave it. See [Request].
 	Time() Time
 	// Parent is the eQC of the block that the value extends. It is nil at the
 	// first level.
@@ -79,7 +79,7 @@ func (k Kind) String() string {
 	return fmt.Sprintf("kind %d", uint8(k))
 }
 
-// Ballot is what a vote says. All who cast it sign the same bytes.
+// Ballot is the content of a vote. Every member who casts it signs the same bytes.
 type Ballot struct {
 	Kind  Kind
 	Level Level

@@ -12,7 +12,7 @@ import (
 // Benched is a member that missed its turn, and so proposes last for a while.
 type Benched struct {
 	Address sig.Address
-	Until   consensus.Time // in the time of values
+	Until   consensus.Time // compared with block timestamps, not with the clock
 }
 
 // Bench lists the benched members, the longest benched first. It never changes.
@@ -29,7 +29,7 @@ func (p Protocol) benchTime(members int) time.Duration {
 	return rounds * min(p.FirstRound, math.MaxInt64/rounds)
 }
 
-// without returns the bench less the members for which leaves holds.
+// without returns the bench with the members for which leaves is true removed.
 func (b Bench) without(leaves func(Benched) bool) Bench {
 	if !slices.ContainsFunc(b, leaves) {
 		return b
@@ -37,8 +37,9 @@ func (b Bench) without(leaves func(Benched) bool) Bench {
 	return slices.DeleteFunc(slices.Clone(b), leaves)
 }
 
-// with benches members. Those that were benched already go first, and so will
-// leave first: the others are the ones that have just cost a round.
+// with returns the bench with members added. Those that were already benched are
+// placed before the new ones, and so are released first: the new ones have just
+// caused a round to fail.
 func (b Bench) with(members []sig.Address, until consensus.Time) Bench {
 	fresh := make(map[sig.Address]bool, len(members))
 	for _, address := range members {
@@ -61,7 +62,8 @@ func (b Bench) with(members []sig.Address, until consensus.Time) Bench {
 	return append(others, last...)
 }
 
-// within lets members go until less than a third of c's power is benched.
+// within releases members, oldest first, until less than a third of c's power is
+// benched.
 func (b Bench) within(c *Committee) Bench {
 	power := func(entry Benched) int64 {
 		if member := c.Index(entry.Address); member >= 0 {
@@ -69,20 +71,22 @@ func (b Bench) within(c *Committee) Bench {
 		}
 		return 0
 	}
-	// A member too heavy to be benched must not push the others out.
+	// A member with a third of the power cannot be benched. Remove it first, so that
+	// it does not cause others to be released.
 	b = b.without(func(entry Benched) bool { return 3*power(entry) >= c.Total() })
 	var benched int64
 	for i, entry := range slices.Backward(b) {
-		if benched += power(entry); 3*benched >= c.Total() {
+		benched += power(entry)
+		if 3*benched >= c.Total() {
 			return b[i+1:]
 		}
 	}
 	return b
 }
 
-// benchAfter returns the bench once v is decided, in a level begun at start.
-// It rules two levels later, in the committee ruling.
-func (s *State) benchAfter(v *Value, start consensus.Time, ruling *Committee) Bench {
+// benchAfter returns the bench once v is decided, in a level begun at start. It sets
+// the proposer order two levels later; future is that level's committee.
+func (s *State) benchAfter(v *Value, start consensus.Time, future *Committee) Bench {
 	bench := s.Benches[1].without(func(entry Benched) bool { return entry.Until <= v.Time() })
 	committee := s.Committee(v.Level())
 	duration := s.Genesis.Protocol.benchTime(committee.Size())
@@ -94,5 +98,5 @@ func (s *State) benchAfter(v *Value, start consensus.Time, ruling *Committee) Be
 		}
 		bench = bench.with(skipped, v.Time().Add(duration))
 	}
-	return bench.within(ruling)
+	return bench.within(future)
 }

@@ -74,7 +74,7 @@ func (c *Committee) PowerOf(members consensus.Bitset) (power int64) {
 	return power
 }
 
-// checkShape is all of the check of a certificate but its signatures.
+// checkShape checks everything about a certificate except its signatures.
 func (c *Committee) checkShape(qc *consensus.QC) error {
 	n := c.Size()
 	if len(qc.Voters) != (n+7)/8 || n%8 != 0 && qc.Voters[n/8]>>(n%8) != 0 {

@@ -105,9 +105,9 @@ func ProposalBytes(chainID string, p *consensus.Proposal) []byte {
 	return cmttypes.ProposalSignBytes(chainID, CometProposal(p).ToProto())
 }
 
-// CometCommit returns a verified eQC of this committee as a commit; nil gives
-// the empty commit of the first block. An aggregate signature stands at the
-// first voter, and the other voters have none.
+// CometCommit returns a verified eQC of this committee as a commit; nil gives the
+// empty commit of the first block. An aggregate signature goes in the first voter's
+// entry, and the other voters' entries have no signature.
 func (c *Committee) CometCommit(qc *consensus.QC) *cmttypes.Commit {
 	if qc == nil {
 		return &cmttypes.Commit{Signatures: []cmttypes.CommitSig{}}

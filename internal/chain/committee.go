@@ -32,9 +32,9 @@ func NewMember(key sig.PublicKey, power int64) Member {
 	return Member{Key: key, Address: sig.AddressOf(key.Bytes()), Power: power}
 }
 
-// Committee is a set of members in CometBFT's order: by power, most first, and
-// then by address. It also serves as a stake table. It never changes, so levels
-// with the same members share one, along with all that it has computed.
+// Committee is a set of members in CometBFT's order: by power, most first, and then
+// by address. It also serves as a stake table. It is immutable, so levels with the
+// same members share one, along with its cached results.
 type Committee struct {
 	scheme     sig.Scheme
 	members    []Member

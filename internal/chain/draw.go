@@ -10,17 +10,18 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// dice gives every node the same numbers. It takes only the raw stream from
-// ChaCha8, which has a specification; the library's ranges have none.
-type dice struct{ stream *rand.ChaCha8 }
+// seededRand is a random number generator that gives every node the same numbers. It
+// uses only ChaCha8's raw output, which has a specification; the standard library's
+// functions for ranges have none.
+type seededRand struct{ stream *rand.ChaCha8 }
 
-func newDice(purpose string, seed []byte, level consensus.Level) dice {
+func newSeededRand(purpose string, seed []byte, level consensus.Level) seededRand {
 	key := binary.BigEndian.AppendUint64([]byte(purpose), uint64(level))
-	return dice{rand.NewChaCha8(sha256.Sum256(append(key, seed...)))}
+	return seededRand{rand.NewChaCha8(sha256.Sum256(append(key, seed...)))}
 }
 
 // below returns a number from 0 to n-1, each as likely as the others.
-func (d dice) below(n int64) int64 {
+func (d seededRand) below(n int64) int64 {
 	for {
 		if x := d.stream.Uint64(); x/uint64(n) < math.MaxUint64/uint64(n) {
 			return int64(x % uint64(n))
@@ -28,7 +29,8 @@ func (d dice) below(n int64) int64 {
 	}
 }
 
-// owner returns the member who holds a unit of power, counting from 0.
+// owner returns the member who holds the given unit of voting power, with the units
+// of all members numbered from 0.
 func (c *Committee) owner(unit int64) int {
 	member, _ := slices.BinarySearch(c.ends, unit+1)
 	return member
@@ -41,7 +43,7 @@ func (c *Committee) DrawSeats(seats int, seed consensus.Hash, level consensus.Le
 	if seats == 0 {
 		return c, nil
 	}
-	d := newDice("seats", seed[:], level)
+	d := newSeededRand("seats", seed[:], level)
 	var members []Member
 	places := map[int]int{}
 	for range seats {

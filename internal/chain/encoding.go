@@ -9,7 +9,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain/pb"
 )
 
-// maxLevel leaves room to count past any level that a peer can name.
+// maxLevel is low enough that adding to a level from a peer cannot overflow.
 const maxLevel = math.MaxInt64 / 2
 
 // CheckPosition refuses a level or a round that no chain can reach.

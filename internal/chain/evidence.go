@@ -18,7 +18,7 @@ import (
 // MaxEvidence is the most items of evidence that a value may hold.
 const MaxEvidence = 100
 
-// The reasons why true evidence is of no more use.
+// The reasons why valid evidence can no longer be included in a block.
 var (
 	ErrEvidenceExpired  = errors.New("the evidence is too old")
 	ErrEvidenceRecorded = errors.New("the chain already holds evidence against that member at that level")
@@ -28,13 +28,13 @@ var (
 type Evidence struct {
 	// A and B are the votes, in the order of their values' hashes.
 	A, B *consensus.Vote
-	// The rest follows from the votes' level, once that is decided.
+	// The other fields are derived from the votes' level, once that is decided.
 	Offender          sig.Address
 	Power, TotalPower int64
 	Time              consensus.Time
 }
 
-// History answers for decided levels.
+// History looks up what evidence checks need to know about decided levels.
 type History interface {
 	// Committee fails if the level is unknown, or too old for evidence.
 	Committee(consensus.Level) (*Committee, error)

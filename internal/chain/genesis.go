@@ -33,7 +33,7 @@ type Genesis struct {
 	synchronizer consensus.Synchronizer
 }
 
-// Complete checks the genesis and works out what follows from it.
+// Complete validates the genesis and computes its derived fields.
 func (g *Genesis) Complete() error {
 	switch {
 	case g.ChainID == "" || len(g.ChainID) > cmttypes.MaxChainIDLen:
@@ -63,7 +63,7 @@ func (g *Genesis) Complete() error {
 	return err
 }
 
-// Hash identifies the genesis by its meaning, however its file is laid out.
+// Hash identifies the genesis by its content, however its file is formatted.
 func (g *Genesis) Hash() consensus.Hash { return g.hash }
 
 // Synchronizer returns the synchronizer of the chain's pace.

@@ -11,8 +11,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// merkleTree computes CometBFT's Merkle root (RFC 6962) leaf by leaf, with no
-// garbage. It holds one subtree for each bit set in the number of leaves.
+// merkleTree computes CometBFT's Merkle root (RFC 6962) leaf by leaf, without
+// allocating. It holds one subtree for each bit set in the number of leaves.
 type merkleTree struct {
 	leaves   uint32
 	subtrees [32]consensus.Hash

@@ -32,7 +32,7 @@ func checkParams(params cmttypes.ConsensusParams, keys string) error {
 		return fmt.Errorf("validator.pub_key_types is %q, but the bakers of this chain have %q keys",
 			params.Validator.PubKeyTypes, KeyType(keys))
 	}
-	// CometBFT knows BLS keys only when built with its own tag.
+	// CometBFT accepts BLS keys only when compiled with its BLS build tag.
 	params.Validator = cmttypes.DefaultValidatorParams()
 	return params.ValidateBasic()
 }

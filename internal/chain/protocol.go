@@ -23,7 +23,7 @@ const AutoBench time.Duration = -1
 // maxCommitteeDelay bounds how many committees a node holds ahead of time.
 const maxCommitteeDelay = 1000
 
-// Protocol holds the parameters that CometBFT's genesis has no place for.
+// Protocol holds the parameters that CometBFT's genesis has no fields for.
 type Protocol struct {
 	Pace           string
 	FirstRound     time.Duration

@@ -6,23 +6,23 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// baseOrder is a level's permutation of the members, weighted by power. It is
-// drawn only as far as it is read, which is one member in most levels.
+// baseOrder is a level's random permutation of the members, weighted by power. It is
+// computed lazily, since most levels need only its first member.
 type baseOrder struct {
 	committee *Committee
-	dice      dice
+	rand      seededRand
 	drawn     []int
 	ascending []int // the same members, sorted
 	left      int64 // the power not yet drawn
 }
 
 func newBaseOrder(c *Committee, chainID string, level consensus.Level) *baseOrder {
-	return &baseOrder{committee: c, dice: newDice("order", []byte(chainID), level), left: c.Total()}
+	return &baseOrder{committee: c, rand: newSeededRand("order", []byte(chainID), level), left: c.Total()}
 }
 
 func (o *baseOrder) at(position int) int {
 	for c := o.committee; len(o.drawn) <= position; {
-		unit, skipped := o.dice.below(o.left), 0
+		unit, skipped := o.rand.below(o.left), 0
 		for _, member := range o.ascending {
 			if c.ends[member]-c.Power(member) > unit {
 				break
@@ -43,7 +43,8 @@ type Roster struct {
 	*Committee
 	base    *baseOrder
 	benched map[int]bool
-	// front and back split the part of the base order read so far.
+	// front and back hold the members of the base order read so far: those that are
+	// not benched, and those that are.
 	front, back []int
 }
 
@@ -61,8 +62,8 @@ func NewRoster(c *Committee, chainID string, level consensus.Level, bench Bench)
 	return r
 }
 
-// Proposer returns the member who proposes in a round. Rounds go round the
-// base order, in which the benched members have been moved to the back.
+// Proposer returns the member who proposes in a round. Rounds cycle through the base
+// order, in which the benched members have been moved to the back.
 func (r *Roster) Proposer(round consensus.Round) int {
 	position := int(round-1) % r.Size()
 	for len(r.front) <= position && len(r.front)+len(r.back) < r.Size() {

@@ -15,8 +15,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
-// State is what follows from executing a chain up to some level. All correct
-// nodes compute the same one. It never changes: Next returns another.
+// State is the result of executing a chain up to some level. All correct nodes
+// compute the same one. It is immutable: Next returns a new one.
 type State struct {
 	Genesis *Genesis
 	// Level is the last one executed: one below the first level at genesis.
@@ -28,7 +28,7 @@ type State struct {
 
 	AppHash     []byte
 	ResultsHash consensus.Hash
-	// Params rule the next level.
+	// Params are the consensus parameters of the next level.
 	Params cmttypes.ConsensusParams
 	// Stake is the table with every update so far applied.
 	Stake *Committee
@@ -36,7 +36,7 @@ type State struct {
 	// genesis the first stands in for a level that does not exist, and equals
 	// the second.
 	Committees []*Committee
-	// Benches rule Level + 1 and Level + 2.
+	// Benches set the proposer order of Level + 1 and Level + 2.
 	Benches [2]Bench
 }
 
@@ -92,7 +92,7 @@ func (s *State) Head(qc *consensus.QC) consensus.Head {
 	return consensus.Head{Level: s.Level, Hash: s.Hash, Time: s.Time, Start: s.Start, QC: qc}
 }
 
-// Draft is what an author chooses of a new value.
+// Draft holds the fields of a new value that its proposer chooses.
 type Draft struct {
 	Time     consensus.Time
 	Author   sig.Address
@@ -142,8 +142,8 @@ func (e *DivergenceError) Error() string {
 		e.Level, e.What, e.Ours, e.Level+1, e.Theirs)
 }
 
-// Check reports why v cannot be the next value. It leaves out the signatures
-// (see Verifier and CheckEvidence) and the application's own opinion.
+// Check reports why v cannot be the next value. It does not check signatures (see
+// Verifier and CheckEvidence), and does not ask the application.
 func (s *State) Check(v *Value) error {
 	want, got := s.nextHeader(), &v.Header
 	switch {

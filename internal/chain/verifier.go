@@ -19,7 +19,7 @@ type Verifier struct {
 	claims     []sig.Claim
 	aggregates []aggregateClaim
 
-	ballot  consensus.Ballot // the last one, and its bytes: votes come in runs
+	ballot  consensus.Ballot // the last ballot and its sign bytes, cached as consecutive votes often share one
 	message []byte
 }
 
@@ -39,7 +39,7 @@ func (v *Verifier) bytesOf(b consensus.Ballot) []byte {
 	return v.message
 }
 
-// CheckVote is all of the check of a vote but its signature.
+// CheckVote checks everything about a vote except its signature.
 func (c *Committee) CheckVote(vote *consensus.Vote) error {
 	if vote.Voter < 0 || vote.Voter >= c.Size() {
 		return fmt.Errorf("a vote is from member %d of a committee of %d", vote.Voter, c.Size())
@@ -107,8 +107,8 @@ func (v *Verifier) AddParent(previous *Committee, o *Outline, known *consensus.Q
 	return nil
 }
 
-// Verify checks what was added, and empties the batch. A cause that is not
-// nil, such as the error of an Add method, is returned with no check made.
+// Verify checks what was added, and empties the batch. If cause is not nil (such as
+// the error of an Add method), Verify returns it and checks nothing.
 func (v *Verifier) Verify(cause error) error {
 	defer func() {
 		clear(v.claims)

@@ -74,8 +74,8 @@ type Node struct {
 	monitor
 }
 
-// New locks the home, binds its ports, and brings the application level with the
-// store. It waits, until ctx ends, for an outside application or signer.
+// New locks the home, binds its ports, and replays the stored blocks that the
+// application lacks. It waits, until ctx ends, for an outside application or signer.
 func New(ctx context.Context, config Config) (*Node, error) {
 	n := &Node{config: config, settings: &config.Home.Settings, genesis: config.Home.Genesis, log: config.Logger, inbox: newInbox()}
 	if n.log == nil {

@@ -16,8 +16,8 @@ import (
 // viewAge is how stale the view may be that other goroutines read.
 const viewAge = 100 * time.Millisecond
 
-// stepBytes ends the frames of one step. Decoded, a frame of empty transactions
-// or tiny votes takes thirty times its size.
+// stepBytes limits the total size of the frames handled in one step. Decoded, a
+// frame of empty transactions or tiny votes takes thirty times its size.
 const stepBytes = 256 << 10
 
 // drive steps the replica whenever something arrives or falls due.
@@ -47,8 +47,8 @@ func (n *Node) drive(ctx context.Context) error {
 	return nil
 }
 
-// gather waits for work, and hands the replica what has arrived. It returns
-// what that holds of the inbox's budget.
+// gather waits for work, and hands the replica what has arrived. It returns how much
+// of the inbox's byte budget that work holds.
 func (n *Node) gather(ctx context.Context, timer *time.Timer, wait time.Duration) (held int64) {
 	if wait > 0 && len(n.inbox.items) == 0 {
 		timer.Reset(wait)
@@ -89,7 +89,7 @@ func (n *Node) onBlock(e replica.Executed) {
 	}
 }
 
-// followChain tells the network what a new state changes for it.
+// followChain updates the network's settings that depend on the chain's state.
 func (n *Node) followChain(previous, state *chain.State) {
 	if limit := chain.MaxValueBytes(state.Params); limit > n.largestValue {
 		n.largestValue = limit

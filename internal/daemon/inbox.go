@@ -10,9 +10,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica"
 )
 
-// The inbox is bounded in count, and its large frames in bytes too. When it is
-// full, peers' lanes wait their turn, one frame each. The bytes are few, because
-// a vote waits for all that is ahead of it to be decoded.
+// The inbox is bounded in count, and its large frames in bytes too. When it is full,
+// peers' lanes wait their turn, one frame each. The byte limit is low, because a
+// vote waits for everything ahead of it to be decoded.
 const (
 	inboxLength = 256
 	largeFrame  = 8 << 10
@@ -26,7 +26,7 @@ type inbox struct {
 	budget *semaphore.Weighted
 }
 
-// item is a frame, or else a call.
+// item is either a frame from a peer or a function to call.
 type item struct {
 	from  peer.ID
 	frame []byte

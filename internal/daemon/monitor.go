@@ -22,8 +22,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/signer"
 )
 
-// checkInterval is how often the diagnosis is made when nobody asks for it. A
-// hang is the lack of an event, so this needs a timer.
+// checkInterval is how often the diagnosis is made when nobody asks for it. A hung
+// node produces no events, so this needs a timer.
 const checkInterval = time.Second
 
 type monitor struct {
@@ -37,7 +37,7 @@ type monitor struct {
 	lastStatus        atomic.Pointer[cachedStatus]
 }
 
-// A stopwatch shows other goroutines how long one has been at something.
+// A stopwatch lets other goroutines see how long an operation has been running.
 type stopwatch struct{ began atomic.Int64 }
 
 // epoch lets a monotonic reading of the clock fit in an integer.
@@ -75,7 +75,8 @@ func (s timedSigner) done() {
 	s.signing.stop()
 }
 
-// openMonitor comes after the signer and the application, and before the replica.
+// openMonitor must be called after the signer and the application are opened, and
+// before the replica is.
 func (n *Node) openMonitor(context.Context) error {
 	n.watch = diagnosis.NewWatch(n.genesis, bakerNames(n.config.Home.GenesisJSON), time.Now())
 	n.app.Observe(n.metrics.AppAnswered)
@@ -101,7 +102,7 @@ func bakerNames(genesisJSON []byte) map[sig.Address]string {
 			Key  struct{ Value []byte } `json:"pub_key"`
 		}
 	}
-	_ = json.Unmarshal(genesisJSON, &genesis) // the home has checked it, and names are a nicety
+	_ = json.Unmarshal(genesisJSON, &genesis) // the home has validated the file, and names are optional
 	names := map[sig.Address]string{}
 	for _, v := range genesis.Validators {
 		names[sig.AddressOf(v.Key.Value)] = v.Name
@@ -122,7 +123,7 @@ func (n *Node) serveMonitoring(context.Context) error {
 	return nil
 }
 
-// noteBlock is all that monitoring costs the replica's goroutine for a block.
+// noteBlock is the only monitoring work that the replica's goroutine does per block.
 func (m *monitor) noteBlock(e replica.Executed) {
 	at := time.Now()
 	m.metrics.Committed(e.Value, e.QC.Round)

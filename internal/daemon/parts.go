@@ -42,7 +42,7 @@ func (n *Node) openSigner(ctx context.Context) error {
 	if n.settings.SignerListen == "" {
 		return nil
 	}
-	// The signer outlives ctx, which is only for the wait.
+	// The signer outlives ctx, which limits only the wait for it to connect.
 	life, end := context.WithCancel(context.WithoutCancel(ctx))
 	n.onClose(func() error { end(); return nil })
 	defer context.AfterFunc(ctx, end)()
@@ -120,7 +120,8 @@ func (n *Node) connectApp(ctx context.Context) (*appconn.Conn, error) {
 	return appconn.InProcess(a, appconn.Concurrent(), appconn.PersistWith(a.Persist)), nil
 }
 
-// openReplica connects to the application, and brings it level with the store.
+// openReplica connects to the application, and replays the stored blocks that it
+// lacks.
 func (n *Node) openReplica(ctx context.Context) (err error) {
 	if n.app, err = n.connectApp(ctx); err != nil {
 		return err

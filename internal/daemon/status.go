@@ -13,7 +13,8 @@ import (
 // maxListedMissing keeps the status small, whatever the committee's size.
 const maxListedMissing = 20
 
-// ownStatus is what status has beyond CometBFT's, whose way with numbers it follows.
+// ownStatus holds the fields that the status route adds to CometBFT's. Numbers are
+// encoded as CometBFT encodes them.
 type ownStatus struct {
 	Version      string          `json:"version"`
 	Level        consensus.Level `json:"level,string"`

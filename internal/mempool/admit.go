@@ -20,13 +20,14 @@ var (
 	ErrTooMuchGas = errors.New("tx wants too much gas")
 )
 
-// errBehind refuses what a peer sent at a level that the cache does not reach.
+// errBehind rejects a transaction that a peer sent at a level older than the cache
+// of committed transactions covers.
 var errBehind = errors.New("the sender is too far behind")
 
-// The marks of a pool, in eighths of its bounds.
+// The pool's watermarks, in eighths of its limits.
 const (
 	clientMark = 6 // clients are refused above it, so gossip flows under overload
-	resumeMark = 7 // a peer that was refused may go on below it
+	resumeMark = 7 // a peer that was refused may resume below it
 	peerMark   = 8
 )
 
@@ -110,7 +111,8 @@ func (p *Pool) admit(ctx context.Context, request *abci.RequestCheckTx, r *Recei
 		r.Err = fmt.Errorf("the application could not check the transaction: %w", err)
 		return r.Err
 	}
-	if r.Check = check; check.IsErr() {
+	r.Check = check
+	if check.IsErr() {
 		return nil
 	}
 
@@ -123,7 +125,7 @@ func (p *Pool) admit(ctx context.Context, request *abci.RequestCheckTx, r *Recei
 	return nil
 }
 
-// screen makes the checks that need no application and that waiting cannot cure.
+// screen makes the checks that need no application and whose failure is permanent.
 func (p *Pool) screen(tx []byte, hash *consensus.Hash) error {
 	if limit := min(int64(p.cfg.MaxTxBytes), p.cfg.MaxBytes); int64(len(tx)) > limit {
 		return fmt.Errorf("%w: it has %d bytes, and this node takes at most %d", ErrTooLarge, len(tx), limit)
@@ -144,7 +146,7 @@ func (p *Pool) fitsBlock(tx []byte, gas int64) error {
 	return nil
 }
 
-// canTake makes the checks that waiting can cure.
+// canTake makes the checks whose failure is temporary.
 func (p *Pool) canTake(size int, from *sender) error {
 	mark := int64(clientMark)
 	if from != nil {
@@ -162,8 +164,8 @@ func (p *Pool) canTake(size int, from *sender) error {
 		ErrFull, txs, maxTxs, bytes, maxBytes)
 }
 
-// hasRoom reports whether one more transaction stays within a mark. An empty
-// pool has room for any that screen lets through.
+// hasRoom reports whether one more transaction stays within a watermark. An empty
+// pool has room for any transaction that passes screen.
 func (p *Pool) hasRoom(size int, mark int64) bool {
 	txs, bytes := p.Size()
 	maxTxs, maxBytes := p.boundsAt(mark)

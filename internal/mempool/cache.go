@@ -7,7 +7,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// fingerprint is half a hash: still too long to match someone else's transaction.
+// fingerprint is half of a hash. That is still too long for anyone to craft a
+// collision with someone else's transaction.
 type fingerprint [16]byte
 
 func (f *fingerprint) shortID() uint64 { return binary.BigEndian.Uint64(f[:]) }
@@ -62,12 +63,14 @@ func (c *cache) evict() {
 	c.prints.head++
 	oldest := c.levels.at(c.levels.head)
 	c.floor = max(c.floor, oldest.level)
-	if oldest.txs--; oldest.txs == 0 {
+	oldest.txs--
+	if oldest.txs == 0 {
 		c.levels.head++
 	}
 }
 
-// addOlder extends the cache down to level, and reports whether it could go on.
+// addOlder extends the cache back to level, and reports whether older levels can
+// still be added.
 func (c *cache) addOlder(level consensus.Level, hashes []consensus.Hash) bool {
 	if level != c.floor {
 		return level > c.floor // it is here already, or would leave a gap

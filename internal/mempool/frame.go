@@ -19,7 +19,8 @@ const (
 
 const originBytes = 8
 
-// What a peer must have to be sent each kind of frame. Every release knows these.
+// The capabilities that a peer needs to be sent each kind of frame. Every release
+// supports these kinds.
 const (
 	batchNeeds  peer.Capabilities = 0
 	statusNeeds peer.Capabilities = 0
@@ -28,7 +29,8 @@ const (
 // errUnknownKind is for a well-formed frame from a newer release.
 var errUnknownKind = errors.New("an unknown kind of frame")
 
-// stretch is the envelope of a batch. See pb.Batch.
+// stretch is a batch's header: the range of the sender's stream that it covers. See
+// pb.Batch.
 type stretch struct {
 	run, start, end uint64
 	level           consensus.Level
@@ -59,7 +61,8 @@ func (c *encoder) encode(s stretch, picked []*entry) []byte {
 	return c.frame
 }
 
-// forget must be called before the queue changes under the entries last picked.
+// forget drops the cached batch. It must be called before the queue changes the
+// entries last picked.
 func (c *encoder) forget() {
 	clear(c.picked)
 	c.picked, c.frame = c.picked[:0], nil

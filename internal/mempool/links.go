@@ -27,8 +27,9 @@ type link struct {
 	in           inStream
 }
 
-// hearsElsewhere reports whether the peer gets an origin's transactions without
-// us: it is, or is linked to, the origin or the peer that we get them through.
+// hearsElsewhere reports whether the peer gets an origin's transactions without our
+// relaying them. That is so if the peer is the origin or the node that we get them
+// from, or is connected to either.
 //
 // The answer is the same for all that is pending from one origin, whichever way
 // each came. Otherwise we could relay a later transaction but not an earlier
@@ -99,16 +100,16 @@ func (p *Pool) SetLinks(id peer.ID, links []uint64) {
 	}
 }
 
-// upkeep is what Tick keeps from one call to the next, mostly arrival numbers.
+// upkeep is the state that Tick keeps between calls, mostly arrival numbers.
 type upkeep struct {
 	oldest   uint64 // the oldest pending transaction
-	waited   int    // for how many ticks it has been so
-	waiting  uint64 // those below have waited as long
-	lastTick uint64 // those below arrived before the last tick
-	detached uint64 // those below have memory of their own
+	waited   int    // for how many ticks it has been the oldest
+	waiting  uint64 // transactions numbered below this have waited as long
+	lastTick uint64 // those below this arrived before the last tick
+	detached uint64 // those below this have been copied to their own memory
 }
 
-// Tick repairs what the network lost. Call it about once a second.
+// Tick recovers from frames that the network lost. Call it about once a second.
 func (p *Pool) Tick() {
 	p.mu.Lock()
 	p.offerIfStuck()
@@ -122,7 +123,8 @@ func (p *Pool) Tick() {
 	p.upkeep.detached, p.upkeep.lastTick = end, p.pending.next
 	p.mu.Unlock()
 
-	// A transaction that outstays those it came with must not pin their memory.
+	// A transaction that stays longer than the rest of its batch must not keep the
+	// whole batch in memory.
 	for start < end {
 		p.mu.Lock()
 		stop := min(start+detachChunk, end)
@@ -141,7 +143,8 @@ func (p *Pool) offerIfStuck() {
 		u.oldest, u.waited, u.waiting = oldest, 0, p.pending.next
 		return
 	}
-	if u.waited++; u.waited < stuckTicks {
+	u.waited++
+	if u.waited < stuckTicks {
 		return
 	}
 	for _, l := range p.links {

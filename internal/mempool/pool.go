@@ -176,7 +176,7 @@ func (p *Pool) Commit(ctx context.Context, level consensus.Level, hashes []conse
 	}
 	p.mu.Lock()
 	if level > p.level+1 {
-		p.committed.floor = level - 1 // we never saw the levels in between
+		p.committed.floor = level - 1 // the levels in between were skipped, so the cache lacks them
 	}
 	p.level = level
 	p.committed.add(level, hashes)

@@ -9,7 +9,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
 
-// entry is a pending transaction, or the hole that one left if tx is nil.
+// entry is a pending transaction or, if tx is nil, the hole left by a removed one.
 type entry struct {
 	tx     []byte
 	number uint64  // counts arrivals; a hole keeps it
@@ -97,15 +97,16 @@ func (q *queue) remove(hash *consensus.Hash) {
 	q.count.Add(-1)
 	q.bytes.Add(-int64(len(e.tx)))
 	if o := e.origin; o != nil {
-		if o.pending--; o.pending == 0 {
+		o.pending--
+		if o.pending == 0 {
 			delete(q.origins, o.id)
 		}
 	}
 	e.tx, e.origin = nil, nil
 }
 
-// tidy drops the holes at the front, and closes the others once they outnumber
-// the transactions, so its cost is constant for each removal.
+// tidy drops the holes at the front, and compacts the queue once holes outnumber
+// transactions, so its amortized cost per removal is constant.
 func (q *queue) tidy() {
 	r := &q.entries
 	for r.len() > 0 && r.at(r.head).tx == nil {
@@ -145,7 +146,8 @@ func (q *queue) since(number uint64) iter.Seq[*entry] {
 
 func (q *queue) seek(number uint64) (pos uint32) {
 	r := &q.entries
-	// No more entries can lie ahead than have arrived since: usually a few.
+	// The entry is at most as far from the end as there have been arrivals since,
+	// which is usually a few.
 	n := uint32(min(uint64(r.len()), q.next-min(number, q.next)))
 	first := r.tail - n
 	return first + uint32(sort.Search(int(n), func(i int) bool { return r.at(first+uint32(i)).number >= number }))

@@ -13,7 +13,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 )
 
-// inStream is a peer's stream to us, in that peer's numbers.
+// inStream is the state of a peer's transaction stream to us. Positions are that
+// peer's arrival numbers.
 type inStream struct {
 	run   uint64
 	next  uint64 // we have taken everything below
@@ -54,7 +55,7 @@ func (p *Pool) Receive(ctx context.Context, from peer.ID, frame []byte) {
 
 	p.mu.Lock()
 	if added > 0 && 2*kept < cap(frame) {
-		p.pending.detach(first, p.pending.next) // so little must not pin so much
+		p.pending.detach(first, p.pending.next) // so that a few transactions do not keep a large frame in memory
 	}
 	p.settle(l, f.Batch, halt)
 	p.spread()
@@ -97,11 +98,13 @@ func (p *Pool) admitBatch(ctx context.Context, id peer.ID, b *pb.Batch, count in
 		}
 		p.admitting.Lock()
 		for i := 0; i < len(requests) && halt == nil; i++ {
-			if from.origin = origins[i]; from.origin == 0 {
+			from.origin = origins[i]
+			if from.origin == 0 {
 				from.origin = from.peer
 			}
 			receipt := Receipt{Hash: hashes[i]}
-			if halt = p.admit(ctx, &requests[i], &receipt, &from); receipt.accepted() {
+			halt = p.admit(ctx, &requests[i], &receipt, &from)
+			if receipt.accepted() {
 				added++
 				size += len(requests[i].Tx)
 			}
@@ -111,8 +114,8 @@ func (p *Pool) admitBatch(ctx context.Context, id peer.ID, b *pb.Batch, count in
 	return added, size, halt
 }
 
-// settle moves a stream past a batch that was taken whole. Any other is asked for
-// again, and what we did take of it will then be known.
+// settle advances a stream past a batch that was admitted in full. Any other batch
+// is requested again, and the part already admitted is then skipped as duplicates.
 func (p *Pool) settle(l *link, b *pb.Batch, halt error) {
 	s := &l.in
 	switch {
@@ -139,7 +142,8 @@ func (p *Pool) announceRoom() {
 	}
 }
 
-// report sends a peer the state of its stream. If that is lost, it will probe.
+// report sends a peer the state of its stream. If the report is lost, the peer asks
+// again with a probe.
 func (p *Pool) report(l *link, resend bool) {
 	s := &l.in
 	s.asked = s.asked || resend

@@ -6,25 +6,26 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 )
 
-// Going over a part of the queue again costs a peer credit, counted in bytes. It
-// earns credit with time and with what it is sent for the first time, so however
-// often it asks, it gets little more than twice the traffic.
+// Resending part of the queue costs a peer credit, counted in bytes. It earns credit
+// with time and with what it is sent for the first time, so however often it asks,
+// it gets little more than twice the traffic.
 const (
 	maxCredit     = 16 << 20
 	creditPerTick = 1 << 20
 	revisitCost   = 16 // for looking at a transaction again, sent or not
 )
 
-// outStream is our stream to one peer: a walk along the queue. Each batch starts
-// where the last ended, so the peer can tell when it has missed one. Nothing is
-// kept for sending again but the queue itself. Places are arrival numbers.
+// outStream is our transaction stream to one peer, sent by iterating over the queue.
+// Each batch starts where the last ended, so the peer can tell when it has missed
+// one. Resending reads the queue again; there is no other buffer. Positions are
+// arrival numbers.
 type outStream struct {
 	run      uint64
-	base     uint64 // where this run's walk began
-	cursor   uint64 // where the walk stands
-	furthest uint64 // where any walk has got to
+	base     uint64 // where this run began
+	cursor   uint64 // the current position
+	furthest uint64 // the highest position that any run has reached
 	sent     uint64 // where the last batch ended
-	acked    uint64 // the peer has what we meant it to have below this
+	acked    uint64 // the peer has everything below this that we meant to send it
 	offered  uint64 // below this it gets everything, whatever its links
 
 	full     bool            // it has no room
@@ -33,8 +34,8 @@ type outStream struct {
 	held     []byte // a batch that the send queue had no room for
 }
 
-// restart begins a new run, because the peer is to get more of the transactions
-// from a number on than the last run meant it to.
+// restart begins a new run, or pass over the queue, because the peer now needs
+// transactions from a number on that the last run skipped.
 func (s *outStream) restart(number uint64) {
 	s.run++
 	s.base = min(number, s.acked)
@@ -53,7 +54,7 @@ func (s *outStream) onStatus(status *pb.Status) {
 		return
 	}
 	if status.Run > s.run || status.Next > s.furthest {
-		// It speaks of the stream of an earlier connection.
+		// The status refers to the stream of an earlier connection.
 		s.run = status.Run
 		s.restart(0)
 		return
@@ -72,7 +73,7 @@ func (p *Pool) send(l *link, needs peer.Capabilities, frame []byte) bool {
 	return l.capabilities.Has(needs) && p.net.Send(l.id, peer.Txs, frame)
 }
 
-// spread sends each peer what it is due, as far as it can take it.
+// spread sends each peer the transactions that it is due, as far as it has room.
 func (p *Pool) spread() {
 	for _, l := range p.links {
 		s := &l.out
@@ -105,7 +106,8 @@ func (p *Pool) nextBatch(l *link) []byte {
 	return frame
 }
 
-// pick walks on until it has a full batch, or is out of transactions or credit.
+// pick advances through the queue until it has a full batch, or is out of
+// transactions or credit.
 func (p *Pool) pick(l *link) []*entry {
 	var (
 		s         = &l.out
@@ -143,13 +145,13 @@ func (p *Pool) pick(l *link) []*entry {
 	return picked
 }
 
-// probe asks a peer where it stands if it may lack something that is still
-// pending. Batches are not otherwise acknowledged: most are committed first.
+// probe asks a peer for its position in the stream, if it may lack something that is
+// still pending. Batches are not otherwise acknowledged: most are committed first.
 func (p *Pool) probe(l *link) {
 	s := &l.out
 	due := s.sent
 	if p.paused(s) {
-		due = p.pending.next // the word to go on may have been lost
+		due = p.pending.next // its status telling us to resume may have been lost
 	} else if s.held != nil {
 		return
 	}

@@ -54,8 +54,8 @@ type slot struct {
 	pos uint32
 }
 
-// scatter is secret so that nobody can craft transactions that crowd one part of
-// an index. As with a map's seed, no result depends on it.
+// scatter is secret so that nobody can craft transactions that collide in one part
+// of an index. As with a map's seed, no result depends on it.
 var scatter = maphash.Bytes(maphash.MakeSeed(), []byte("index")) | 1
 
 func tagOf(id uint64) uint32 { return uint32(id*scatter>>32) | 1 }
@@ -80,7 +80,8 @@ func (x *index) candidates(id uint64) iter.Seq[uint32] {
 }
 
 func (x *index) add(id uint64, pos uint32) {
-	if x.used++; 2*x.used > len(x.slots) {
+	x.used++
+	if 2*x.used > len(x.slots) {
 		old := x.slots
 		x.slots = make([]slot, max(16, 2*len(old)))
 		for _, s := range old {
@@ -107,7 +108,8 @@ func (x *index) remove(id uint64, pos uint32) {
 	for x.slots[hole] != target {
 		hole = x.after(hole)
 	}
-	// Pull back each later slot that the hole would cut off from its home.
+	// Shift back each later entry that probing from its first slot could no longer
+	// reach past the hole.
 	mask := len(x.slots) - 1
 	for i := x.after(hole); x.slots[i].tag != 0; i = x.after(i) {
 		if (i-x.home(x.slots[i].tag))&mask >= (i-hole)&mask {

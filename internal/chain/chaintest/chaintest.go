@@ -69,7 +69,7 @@ func New(n int, edits ...func(*chain.Genesis)) *Chain {
 	return c
 }
 
-// Cheap is an edit that makes signatures fast, and forgeable.
+// Cheap is an edit for New that selects fast signatures, which can be forged.
 func Cheap(g *chain.Genesis) { g.Scheme = sig.Cheap(g.Scheme.Name(), [32]byte{1}) }
 
 // NewKey returns another key, which will sign whenever it is in a committee.

@@ -13,7 +13,7 @@ import (
 	blst "github.com/supranational/blst/bindings/go"
 )
 
-// weightDomain sets the hashes that give weights apart from all others.
+// weightDomain is the domain separation tag of the hashes that give weights.
 const weightDomain = "tenderbake bls weights v1"
 
 // directSums is how many aggregates a committee checks before it builds its
@@ -126,7 +126,7 @@ func (a *blsAggregator) buildTable() *keyTable {
 }
 
 // keyTable sums weighted keys. It starts from its last sum, so the cost is one
-// addition for each member who came or went.
+// addition for each member who joined or left the set of signers.
 type keyTable struct {
 	weighted blst.P1Affines
 

@@ -132,8 +132,8 @@ func (k *cheapPrivate) Sign(message []byte) []byte {
 	return s.seal(k.public.factor * s.hash(message))
 }
 
-// NewAggregator weights its members as BLS does, so that here too a share is no
-// aggregate, and an aggregate holds for one list of keys only.
+// NewAggregator weights its members as BLS does. So, as with BLS, a single signature
+// is not a valid aggregate, and an aggregate is valid for one list of keys only.
 func (s *cheapScheme) NewAggregator(keys []PublicKey) Aggregator {
 	if s.name != NameBLS {
 		return nil

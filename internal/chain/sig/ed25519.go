@@ -9,8 +9,8 @@ import (
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
 
-// Ed25519 is CometBFT's default scheme, with the same keys and the same
-// verdict on every signature.
+// Ed25519 is CometBFT's default scheme. It uses the same keys, and accepts exactly
+// the same signatures.
 var Ed25519 Scheme = edScheme{}
 
 // Under ZIP-215 a signature is valid in a batch exactly when it is valid alone.
@@ -75,8 +75,8 @@ func verifyEdBatch(claims []Claim) bool {
 
 type edPublic struct {
 	encoded []byte
-	// expanded is nil off the curve. It is built on first use, since most keys
-	// that are read from disk never verify anything.
+	// expanded is nil if the key is not on the curve. It is built on first use, since
+	// most keys that are read from disk never verify anything.
 	expanded func() *ed25519.ExpandedPublicKey
 }
 

@@ -36,7 +36,7 @@ type PrivateKey interface {
 	Sign(message []byte) []byte
 }
 
-// Claim says that Key signed Message.
+// Claim is a signature to verify, with its key and its message.
 type Claim struct {
 	Key       PublicKey
 	Message   []byte

@@ -21,7 +21,8 @@ func checkSigners(signers []byte, n int) error {
 	return nil
 }
 
-// checkShares refuses to aggregate nothing, or a stranger to n members.
+// checkShares rejects an empty list of shares, and a signer who is not one of the n
+// members.
 func checkShares(aggregate []byte, shares []Share, n int) error {
 	if aggregate == nil && len(shares) == 0 {
 		return ErrNoSigners

@@ -25,14 +25,15 @@ var cometSettings = [][2]string{
 	{"mempool.recheck", "recheck"},
 }
 
-// A cometGap is a key of config.toml that has no counterpart here.
+// A cometGap is a key of config.toml that Tenderbake does not support.
 type cometGap struct {
 	key      string
-	harmless []string // the values, beside the empty one, that ask for nothing
+	harmless []string // the values, other than the empty one, that leave the feature off
 	advice   string
 }
 
-// cometRefusals would do harm if they were ignored.
+// cometRefusals are the keys that stop the node from starting, because ignoring them
+// would do harm.
 var cometRefusals = []cometGap{
 	{"statesync.enable", []string{"false"}, "state sync is not supported: set it to false, and the node catches up from the genesis"},
 	{"mempool.type", []string{"flood"}, `the application-side and the absent mempool are not supported: set it to "flood"`},
@@ -90,13 +91,14 @@ func (h *Home) applyComet(config Overrides) error {
 	take("p2p.seeds", "peers", peers)
 	take("tx_index.indexer", "index", fmt.Sprint(config["tx_index.indexer"] != "null"))
 	take("log_format", "log_format", strings.Replace(config["log_format"], "plain", "text", 1))
-	// CometBFT's levels by module have no counterpart, and leave the default.
+	// CometBFT's per-module log levels are not supported, so they leave the default.
 	_ = h.Settings.Apply(Overrides{"log_level": config["log_level"]})
 	for key, path := range map[string]*string{
 		"genesis_file": &h.files.genesis, "node_key_file": &h.files.nodeKey, "db_dir": &h.files.cometData,
 		"priv_validator_key_file": &h.files.bakerKey, "priv_validator_state_file": &h.files.cometRecord,
 	} {
-		if *path = cmp.Or(config[key], *path); !filepath.IsAbs(*path) {
+		*path = cmp.Or(config[key], *path)
+		if !filepath.IsAbs(*path) {
 			*path = filepath.Join(h.Dir, *path)
 		}
 	}

@@ -63,7 +63,8 @@ func parseGenesis(raw []byte) (genesisFile, error) {
 		return genesisFile{}, err
 	}
 	file := genesisFile{g, map[sig.Address]string{}}
-	if file.readStake(either(top["validators"], sdk["validators"])); *root.err != nil {
+	file.readStake(either(top["validators"], sdk["validators"]))
+	if *root.err != nil {
 		return genesisFile{}, *root.err
 	}
 	if err := g.Complete(); err != nil {
@@ -72,7 +73,8 @@ func parseGenesis(raw []byte) (genesisFile, error) {
 	return file, nil
 }
 
-// either picks between CometBFT's place for something and the SDK's.
+// either picks between the field that CometBFT uses for something and the one that
+// the SDK uses.
 func either(comet, sdk field) field {
 	empty := func(f field) bool { return f.absent() || f.raw[0] == '[' && len(f.list()) == 0 }
 	if empty(comet) {

@@ -70,7 +70,7 @@ func (h *Home) notAHome() error {
 	return fmt.Errorf("%s is not a node's home, since %s does not exist: make one with `tenderbake init --home %[1]s`", h.Dir, h.files.genesis)
 }
 
-// LoadSettings reads only the settings. Each source beats those before it: the
+// LoadSettings reads only the settings. Each source overrides those before it: the
 // defaults, CometBFT's config.toml, tenderbake.toml, the environment, overrides.
 func LoadSettings(dir string, overrides Overrides) (*Home, error) {
 	if dir == "" {

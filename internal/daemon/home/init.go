@@ -41,7 +41,7 @@ func Init(dir string, options InitOptions) (*Home, error) {
 	if err := h.initSettings(options.Settings); err != nil {
 		return nil, err
 	}
-	// The genesis comes last: a home that has one is whole.
+	// The genesis is written last, so a home that has one is complete.
 	if err := h.initGenesis(options); err != nil {
 		return nil, err
 	}
@@ -104,8 +104,8 @@ func (h *Home) initKeys(scheme sig.Scheme) error {
 	return h.writeNewBakerKey(NewKey(scheme))
 }
 
-// initSettings lets a config.toml go on ruling what was not asked for, and
-// does not save what came from the environment.
+// initSettings writes the settings file. Settings that were not asked for still come
+// from config.toml if there is one, and those from the environment are not saved.
 func (h *Home) initSettings(asked Overrides) error {
 	inherits := exists(h.cometConfigFile())
 	if exists(h.SettingsFile()) || inherits && len(asked) == 0 {

@@ -13,9 +13,9 @@ import (
 	"time"
 )
 
-// A field is a JSON value that knows its place in its file. Reading one that
-// is absent or null gives the fallback. The first fault of a file is kept in
-// err, so that a reader takes all that it needs and then checks once.
+// A field is a JSON value with its path in its file. Reading one that is absent or
+// null gives the fallback. The first error in a file is kept in err, so that a
+// reader takes all that it needs and then checks once.
 type field struct {
 	path string
 	raw  json.RawMessage

@@ -69,7 +69,7 @@ func parseKey(raw []byte) (Key, error) {
 	if err != nil {
 		return Key{}, err
 	}
-	// Shapes are checked here first, so that no message quotes a secret.
+	// Formats are checked here first, so that no error message quotes a secret.
 	if root.raw[0] != '{' {
 		return Key{}, errNotAKey
 	}
@@ -87,7 +87,8 @@ func parseKey(raw []byte) (Key, error) {
 	}
 	public := private.Public()
 	if stated := file["pub_key"]; !stated.absent() {
-		if public = stated.publicKey(scheme); public != nil && sig.Identity(public) != sig.Identity(private.Public()) {
+		public = stated.publicKey(scheme)
+		if public != nil && sig.Identity(public) != sig.Identity(private.Public()) {
 			stated.fail("does not belong to priv_key")
 		}
 	}
@@ -126,7 +127,7 @@ func (f field) typedKey(types map[string]string) (sig.Scheme, []byte) {
 	return nil, nil
 }
 
-// publicKey returns nil after a fault.
+// publicKey returns nil if the key could not be parsed.
 func (f field) publicKey(want sig.Scheme) sig.PublicKey {
 	scheme, encoded := f.typedKey(publicTypes)
 	if *f.err != nil {

@@ -24,7 +24,7 @@ const (
 
 // NewChain describes a chain to be founded. Its zero value takes the defaults.
 type NewChain struct {
-	ID       string // empty makes one up
+	ID       string // generated if empty
 	Protocol chain.Protocol
 }
 
@@ -41,7 +41,7 @@ type baker struct {
 	name string
 }
 
-// found returns the genesis file of a chain that starts now.
+// found creates the genesis file of a new chain that starts now.
 func (c NewChain) found(bakers []baker, app string, accounts Accounts) ([]byte, error) {
 	g, err := c.genesis(bakers)
 	if err != nil {

@@ -39,14 +39,14 @@ type Settings struct {
 
 	PullInterval     time.Duration
 	MinBlockInterval time.Duration
-	CommitWait       *time.Duration // nil: by the kind of application
+	CommitWait       *time.Duration // nil: the default for the kind of application
 	RetainBlocks     int64
 	MaxProposalBytes int64
 
 	MempoolTxs   int
 	MempoolBytes int64
 	MaxTxBytes   int
-	Recheck      *bool // nil: by the kind of application
+	Recheck      *bool // nil: the default for the kind of application
 
 	LogLevel  slog.Level
 	LogFormat string
@@ -70,7 +70,7 @@ func DefaultSettings() Settings {
 }
 
 func defaultMoniker() string {
-	name, _ := os.Hostname() // a node can do without
+	name, _ := os.Hostname() // the host name is optional
 	return name
 }
 
@@ -79,7 +79,8 @@ func defaultMoniker() string {
 type Setting struct {
 	Name string
 	Help string
-	// FlagOnly marks a promise about one start, which must not outlive it.
+	// FlagOnly marks a setting that applies to one start only, and so must not be
+	// saved.
 	FlagOnly bool
 	value    value
 }

@@ -42,8 +42,9 @@ func (h *Home) KeyUsed() error {
 	return syncDir(h.DataDir())
 }
 
-// unusedKeyFile holds the address of a key that was made here and never signed.
-// The address keeps it from vouching for a key that is copied in later.
+// unusedKeyFile holds the address of a key that was generated here and has never
+// signed. Storing the address means that a key copied in later is not taken for
+// unused.
 func (h *Home) unusedKeyFile() string { return filepath.Join(h.DataDir(), "unused-key") }
 
 // supersededFile lies beside CometBFT's record, so that they are wiped together.

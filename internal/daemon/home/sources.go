@@ -14,7 +14,7 @@ import (
 
 const variablePrefix = "TENDERBAKE_"
 
-// Overrides are settings as text, by name. They beat every other source.
+// Overrides are settings as text, by name. They override every other source.
 type Overrides map[string]string
 
 // Flag returns the name of the setting's flag, without its leading dashes.
@@ -25,7 +25,7 @@ func (s Setting) variable() string { return variablePrefix + strings.ToUpper(s.N
 // Type names the kind of value, for --help.
 func (s Setting) Type() string { return s.value.kind }
 
-// List reports whether the value is a list, whose items commas set apart.
+// List reports whether the value is a comma-separated list.
 func (s Setting) List() bool { return s.value.list }
 
 // Set changes the field that the setting is bound to.
@@ -63,8 +63,9 @@ func (s *Settings) Apply(overrides Overrides) error {
 	return nil
 }
 
-// applyEnvironment returns a note for each variable that looks like a slip.
-// Other unknown ones are let be: container platforms make up such names.
+// applyEnvironment applies the environment variables, and returns a warning for each
+// that looks like a typo. Other unknown ones are ignored, because container
+// platforms generate such names.
 func (s *Settings) applyEnvironment() (notes []string, _ error) {
 	var known []string
 	for _, setting := range s.Table() {

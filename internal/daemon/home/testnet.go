@@ -68,7 +68,7 @@ func WriteTestnet(dir string, t Testnet) error {
 		return err
 	}
 	var needed []string
-	for i := range t.Bakers + t.Observers + 1 { // one more, which would pass for part of the network
+	for i := range t.Bakers + t.Observers + 1 { // one more, as a leftover home there would look like part of the network
 		needed = append(needed, NodeDir(dir, i))
 	}
 	for _, path := range append(needed, AccountsOf(dir).Dir) {

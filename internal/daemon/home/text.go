@@ -13,8 +13,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// toUTF8 undoes what editors and shells do to a text file. Every file of a
-// home passes through it.
+// toUTF8 converts text from the encodings that editors and shells may save it in.
+// Every file of a home passes through it.
 func toUTF8(raw []byte) ([]byte, error) {
 	text := raw
 	if wide := wideEncoding(raw); wide != nil {
@@ -38,8 +38,9 @@ func toUTF8(raw []byte) ([]byte, error) {
 	return bytes.TrimRight(bytes.TrimLeft(text, "\uFEFF"), "\x1a"), nil
 }
 
-// wideEncoding goes by the byte-order mark, or else by the zero bytes of the
-// first character, which is ASCII in JSON and TOML. It returns nil for UTF-8.
+// wideEncoding detects the encoding from the byte-order mark, or else from the zero
+// bytes of the first character, which is ASCII in JSON and TOML. It returns nil for
+// UTF-8.
 func wideEncoding(raw []byte) encoding.Encoding {
 	switch {
 	case len(raw) < 4:

@@ -116,7 +116,7 @@ func automatic[T any](p **T, inner func(*T) value) value {
 	})
 }
 
-// list takes items that are set apart by commas or spaces.
+// list parses items that are separated by commas or spaces.
 func list[T any](p *[]T, kind string, parse func(string) (T, error), format func(T) string) value {
 	join := func(items []T, show func(string) string, separator string) string {
 		texts := make([]string, len(items))

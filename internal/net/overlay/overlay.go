@@ -17,8 +17,7 @@ import (
 
 const radix = 10
 
-// Ring is a stake table in the order of addresses, which a change of power
-// leaves alone.
+// Ring is a stake table sorted by address, so changes of power do not reorder it.
 type Ring []sig.Address
 
 // NewRing returns the ring of a stake table.

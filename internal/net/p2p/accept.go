@@ -18,7 +18,8 @@ const (
 	maxPending = 128
 	// acceptRate is how many may start in a second; each costs about 1 ms of CPU.
 	acceptRate = 200
-	// acceptPause follows a passing failure, such as running out of files.
+	// acceptPause follows a temporary failure, such as running out of file
+	// descriptors.
 	acceptPause = 100 * time.Millisecond
 )
 
@@ -48,9 +49,10 @@ func (h *Host) answer(ctx context.Context, conn net.Conn) {
 	}
 }
 
-// pending holds the inbound connections whose handshake has not ended. When it
-// is full, the oldest one of the busiest site makes room. Refusing the newest
-// instead would let silent connections lock out the configured peers.
+// pending holds the inbound connections whose handshake has not ended. When it is
+// full, the oldest connection from the address group (see siteOf) that has the most
+// is closed. Refusing the newest instead would let silent connections lock out the
+// configured peers.
 type pending struct {
 	mu    sync.Mutex
 	conns []net.Conn // oldest first

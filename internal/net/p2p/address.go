@@ -95,13 +95,13 @@ func parseHostPort(s string) (string, error) {
 	return net.JoinHostPort(host, strconv.FormatUint(number, 10)), nil
 }
 
-// scope is how far away an IP address can be used. A peer may only send us to
-// addresses at least as wide as its own, so that nobody on the internet can aim
-// a node at the machines behind its firewall.
+// scope is how widely an IP address is reachable. A peer may only refer us to
+// addresses at least as wide as its own, so that nobody on the internet can aim a
+// node at the machines behind its firewall.
 type scope int
 
 const (
-	scopeNone scope = iota // unspecified, multicast and link-local: never dialled on hearsay
+	scopeNone scope = iota // unspecified, multicast and link-local: never dialled if learnt from a peer
 	scopeLoopback
 	scopePrivate
 	scopePublic
@@ -128,7 +128,8 @@ func (s scope) covers(hostPort string) bool {
 	return err != nil || scopeOf(at.Addr()) >= max(s, scopeLoopback)
 }
 
-// siteOf groups the addresses that one party gets for the price of one.
+// siteOf maps an address to its group: the addresses that one party can get as
+// cheaply as a single one.
 func siteOf(ip netip.Addr) netip.Prefix {
 	return netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
 }

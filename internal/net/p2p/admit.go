@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	// configuredBan is short: the operator wants that peer, faults and all.
+	// configuredBan is short, because the operator asked for that peer even if it
+	// misbehaves.
 	configuredBan = time.Second
-	// maxBans bounds the table; the ban that ends first makes room.
+	// maxBans bounds the table of bans. When it is full, the ban that ends first is
+	// evicted.
 	maxBans = 1024
 	// crossingWindow is how much older than a connection a link may be for the
 	// two to count as simultaneous dials.
@@ -49,7 +51,7 @@ func (h *Host) Drop(id peer.ID, reason error) {
 	}
 }
 
-// configured needs h.mu.
+// configured reports whether the operator named a peer. The caller holds h.mu.
 func (h *Host) configured(id peer.ID) bool {
 	return slices.Contains(h.targets, id) || slices.Contains(h.cfg.Private, id)
 }
@@ -64,13 +66,14 @@ func (h *Host) trust(i int, id peer.ID) {
 	}
 }
 
-// judge says whether there is a place for a link. It needs h.mu.
+// judge decides whether a link is accepted, or why not. The caller holds h.mu.
 func (h *Host) judge(l *link) pb.Verdict_Answer {
 	if time.Now().Before(h.bans[l.ID]) {
 		return pb.Verdict_BANNED
 	}
-	// Only one end judges duplicates, so the two never keep different ones. A peer
-	// that restarted, or dials long after, knows that the old link is dead.
+	// Only one end decides between duplicate links, so the two ends never keep
+	// different ones. A peer that restarted, or dials long after, knows that the old
+	// link is dead.
 	old := h.links[l.ID]
 	if old != nil && old.closed() {
 		old = nil
@@ -106,7 +109,8 @@ func (h *Host) preview(l *link) pb.Verdict_Answer {
 	return h.judge(l)
 }
 
-// admit makes l the link to its peer if it is welcome. Then l must be run.
+// admit makes l the link to its peer, if judge accepts it. The caller must then run
+// l.
 func (h *Host) admit(l *link) pb.Verdict_Answer {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -124,7 +128,7 @@ func (h *Host) admit(l *link) pb.Verdict_Answer {
 	return pb.Verdict_WELCOME
 }
 
-// release gives up the place of a link that has ended.
+// release frees the connection slot of a link that has ended.
 func (h *Host) release(l *link) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

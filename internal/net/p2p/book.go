@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	// maxBook is how many addresses are kept. When it is full, the peer that
-	// supplied the most loses one, so a liar only crowds out its own lies.
+	// maxBook is the size of the address book. When it is full, an address from the
+	// peer that supplied the most is evicted, so false addresses only displace others
+	// from the same peer.
 	maxBook = 1024
 	// maxFailures is how many dials in a row may fail before an address is forgotten.
 	maxFailures = 3
@@ -18,7 +19,7 @@ const (
 type entry struct {
 	record
 	source   peer.ID
-	within   scope // the source's
+	within   scope // the scope of the peer that supplied it
 	failures int
 	retryAt  time.Time
 }
@@ -34,7 +35,8 @@ func (b book) add(e *entry) {
 		counts := map[peer.ID]int{}
 		var victim *entry
 		for _, old := range b {
-			if counts[old.source]++; victim == nil || counts[old.source] > counts[victim.source] {
+			counts[old.source]++
+			if victim == nil || counts[old.source] > counts[victim.source] {
 				victim = old
 			}
 		}

@@ -1,4 +1,4 @@
-// Package p2p is the real network: it fills [peer.Network] and drives a
+// Package p2p is the real network: it implements [peer.Network] and calls a
 // [peer.Handler].
 //
 // A link is one TCP connection, secured by libp2p's TLS and split by its yamux
@@ -57,8 +57,8 @@ type Limits struct {
 
 	// Tests shorten these.
 	tick          time.Duration // paces heartbeats and discovery
-	patience      time.Duration // for a handshake
-	frameGrace    time.Duration // for a stranger's frame to get going
+	patience      time.Duration // the timeout of a handshake
+	frameGrace    time.Duration // how long a stranger may send a frame below the minimum rate
 	shutdownGrace time.Duration // for queued frames to leave at shutdown
 	strangerBan   time.Duration
 }
@@ -88,7 +88,8 @@ const (
 	maxControlFrame   = 24 * kib               // also of each handshake message
 )
 
-// bulkEnvelope is room for a chain of small values, or for a value's certificates.
+// bulkEnvelope is extra room in a Bulk frame, for a chain of small values or for a
+// value's certificates.
 const bulkEnvelope = 2 * mib
 
 const (
@@ -118,8 +119,9 @@ var limitsOf = [streams]laneLimits{
 	control:        {frame: maxControlFrame, queue: allowance, frameRate: 20, byteRate: 256 * kib},
 }
 
-// allowance is what a stranger may have queued, or be reading, on each lane
-// outside the shared budgets. Others who exhaust those cannot stop its votes.
+// allowance is how many bytes a stranger may have queued, or be reading, on each
+// lane outside the shared budgets. So other strangers cannot block its votes by
+// exhausting those.
 const allowance = 32 * kib
 
 // MaxTx is the size of the largest transaction that fits a frame with its envelope.

@@ -24,7 +24,7 @@ const (
 // attempt is what we know of a peer before dialling it.
 type attempt struct {
 	Address
-	// within restricts where an address that we learnt may lead.
+	// within restricts the IP addresses that a learnt address may resolve to.
 	within scope
 	// identified, if set, is told who answered before that peer is admitted.
 	identified func(peer.ID)
@@ -66,7 +66,7 @@ func (h *Host) keepConnected(ctx context.Context, i int) {
 				backoff, warned = minBackoff, false
 			}
 		case warned || ctx.Err() != nil || errors.Is(err, errIncompatible):
-		case h.linkTo(id) != nil: // the peer's own dial crossed ours, and won
+		case h.linkTo(id) != nil: // both ends dialled at once, and the peer's connection was kept
 		case errors.Is(err, errWrongNode) || backoff == maxBackoff:
 			warned = true
 			h.log.Warn("cannot reach a configured peer; still trying", "peer", to.Address, "err", err)

@@ -15,10 +15,11 @@ import (
 const (
 	// maxDials is how many learnt addresses are dialled at once.
 	maxDials = 8
-	// maxAskGap is the most ticks between two questions. The gap doubles from 1,
-	// and starts again when links come or go, or more wanted bakers are missing.
+	// maxAskGap is the most ticks between two requests for addresses. The gap doubles
+	// from 1, and starts again when links come or go, or more wanted bakers are
+	// missing.
 	maxAskGap = 32
-	// askedAtOnce is how many peers, picked at random, get each question.
+	// askedAtOnce is how many peers, picked at random, get each request for addresses.
 	askedAtOnce = 3
 )
 
@@ -113,7 +114,7 @@ func (d *discovery) tick(ctx context.Context) {
 	d.dialMore(ctx)
 }
 
-// dialMore fills the free places.
+// dialMore dials peers for the free outbound slots.
 func (d *discovery) dialMore(ctx context.Context) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -176,7 +177,7 @@ func (d *discovery) dial(ctx context.Context, e *entry) {
 	})
 }
 
-// ask puts a question to a few peers, if it is time.
+// ask requests addresses from a few peers, if a request is due.
 func (d *discovery) ask() {
 	links := d.host.liveLinks()
 	linked := bakerSet{d.host.cfg.Hello.Baker: true}
@@ -193,7 +194,8 @@ func (d *discovery) ask() {
 		d.askGap = 1
 	}
 	d.lastLinks, d.lastMissing = len(links), len(missing)
-	if d.sinceAsk++; d.sinceAsk < d.askGap || len(links) == 0 {
+	d.sinceAsk++
+	if d.sinceAsk < d.askGap || len(links) == 0 {
 		return
 	}
 	d.sinceAsk, d.askGap = 0, min(2*d.askGap, maxAskGap)

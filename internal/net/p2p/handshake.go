@@ -110,7 +110,8 @@ func (h *Host) authenticate(ctx context.Context, conn net.Conn, outbound bool) (
 	return secure, IDOf(raw), err
 }
 
-// greet exchanges hellos. Both sides speak first, so both learn of a mismatch.
+// greet exchanges hellos. Each side sends its own before reading, so both learn of a
+// mismatch.
 func (h *Host) greet(l *link) (*pb.Hello, error) {
 	ours := &pb.Hello{
 		Version:      Version,
@@ -144,11 +145,11 @@ func (h *Host) greet(l *link) (*pb.Hello, error) {
 	return nil, fmt.Errorf("%w: %s", errIncompatible, reason)
 }
 
-// arbitrates reports whether this end has the last word on links with a peer.
+// arbitrates reports whether this end decides which link with a peer is kept.
 func (h *Host) arbitrates(id peer.ID) bool { return bytes.Compare(h.self.ID[:], id[:]) < 0 }
 
-// agree exchanges verdicts, the arbiter's last, and admits the link if both
-// are welcoming.
+// agree exchanges verdicts, and admits the link if both ends accept it. The end that
+// arbitrates sends its verdict last.
 func (h *Host) agree(l *link, ours *pb.Verdict) error {
 	arbiter := h.arbitrates(l.ID)
 	if !arbiter {
@@ -226,7 +227,8 @@ func sanitize(moniker string) string {
 	return string(kept)
 }
 
-// bakerOf reads a claim to bake. A malformed one claims nothing.
+// bakerOf parses the baker address that a peer claims. A malformed one counts as
+// none.
 func bakerOf(claim []byte) (baker [20]byte) {
 	if len(claim) == len(baker) {
 		copy(baker[:], claim)

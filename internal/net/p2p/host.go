@@ -155,7 +155,7 @@ func (h *Host) Close() error {
 	return nil
 }
 
-// maintain does all periodic work on one timer, to keep an idle node asleep.
+// maintain does all periodic work on one timer, so that an idle node wakes rarely.
 func (h *Host) maintain(ctx context.Context) {
 	ticker := time.NewTicker(h.cfg.Limits.tick)
 	defer ticker.Stop()

@@ -16,10 +16,11 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/net/peer"
 )
 
-// Time on a link is counted in the host's ticks rather than read from a clock.
-// A node that was itself frozen or starved loses ticks, and so blames nobody.
+// Time on a link is counted in the host's ticks rather than read from a clock. A
+// node that was itself frozen or starved of CPU misses ticks, and so does not time
+// out its peers.
 const (
-	// maxSilentTicks is how long a peer may send nothing. It owes a heartbeat
+	// maxSilentTicks is how long a peer may send nothing. It must send a heartbeat
 	// every second tick.
 	maxSilentTicks = 6
 	// maxStalledTicks is how long a stranger may hold shared memory and not read.
@@ -44,11 +45,11 @@ type link struct {
 
 	ctx      context.Context         // ends when the link closes
 	close    context.CancelCauseFunc // never blocks
-	previous <-chan struct{}         // done, of the link that this one replaced
+	previous <-chan struct{}         // the done channel of the link that this one replaced
 	done     chan struct{}           // closed after the handler's last call
 	out      [streams]outbox
 	finished atomic.Int32 // lanes that the peer has ended cleanly
-	asked    atomic.Bool  // we are owed a list of peers
+	asked    atomic.Bool  // we have asked for a list of peers, and not had it yet
 
 	// unanswered counts the consensus frames received since we last sent one.
 	unanswered atomic.Int64
@@ -72,8 +73,8 @@ func (l *link) prepare() {
 	l.out[peer.Txs].hurry = make(chan struct{}, 1)
 }
 
-// send queues a frame. A consensus frame takes along the transactions that are
-// gathering, since a proposal may name them.
+// send queues a frame. A consensus frame also flushes the transactions that are
+// being batched, since a proposal may refer to them.
 func (l *link) send(lane peer.Lane, frame []byte) bool {
 	if lane == peer.Consensus {
 		l.unanswered.Store(0)
@@ -82,7 +83,8 @@ func (l *link) send(lane peer.Lane, frame []byte) bool {
 	return l.out[lane].push(frame)
 }
 
-// heardConsensus lets a node that does not vote go by its peer's votes instead.
+// heardConsensus flushes batched transactions on the peer's consensus frames, for a
+// node that does not vote and so sends few of its own.
 func (l *link) heardConsensus() {
 	const framesPerLevel = 3 // a proposal and two votes
 	if l.unanswered.Add(1) > framesPerLevel {
@@ -139,7 +141,7 @@ func (l *link) serve() error {
 	}
 	defer func() {
 		l.close(err)
-		_ = l.socket.Close() // or TLS would wait to say goodbye
+		_ = l.socket.Close() // or closing TLS would block on sending its close alert
 		_ = session.Close()
 	}()
 	lanes, err := l.openLanes(session)

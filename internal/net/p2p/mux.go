@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// segmentSize fills one TLS record. yamux takes turns between lanes at this
-	// grain, and queues at most 64 segments for the socket.
+	// segmentSize fills one TLS record. yamux interleaves the lanes in segments of
+	// this size, and queues at most 64 of them for the socket.
 	segmentSize   = 16 * kib
 	segmentHeader = 12
 
@@ -47,7 +47,7 @@ func streamID(lane peer.Lane) uint32 { return 2*uint32(lane) + 1 }
 func (l *link) multiplex(conn net.Conn) (*yamux.Session, error) {
 	config := yamux.DefaultConfig()
 	config.LogOutput = io.Discard
-	config.EnableKeepAlive = false // checkPulse costs less, and counts any byte as life
+	config.EnableKeepAlive = false // checkPulse costs less, and counts any byte received as a heartbeat
 	config.ConnectionWriteTimeout = time.Minute
 	config.ReadBufSize = 0 // TLS buffers already
 	config.MaxMessageSize = segmentSize
@@ -121,9 +121,9 @@ func (w *windowShare) Done() {
 	w.held, w.done = 0, true
 }
 
-// segmentGuard reads a stranger's segment headers before yamux does, to bound
-// what yamux leaves open: segments of a byte each, which would multiply the
-// memory of a window by thirty, and endless ones that carry nothing.
+// segmentGuard reads a stranger's segment headers before yamux does, to limit two
+// things that yamux does not: one-byte segments, which would multiply the memory of
+// a window by thirty, and an endless run of empty segments.
 type segmentGuard struct {
 	net.Conn
 	ctx     context.Context

@@ -16,9 +16,9 @@ const (
 	// frameOverhead is what a queue spends on a frame beside its bytes.
 	frameOverhead = 32
 
-	// A write costs both ends far more than a few transactions do. So those that
-	// closely follow a write wait for company: until consensus moves on the link,
-	// until they have gatherBytes, and for at most gatherTime.
+	// A write costs both ends far more than a few transactions do. So transactions
+	// that closely follow a write are batched: until a consensus frame passes on the
+	// link, until they reach gatherBytes, and for at most gatherTime.
 	gatherTime  = 20 * time.Millisecond
 	gatherBytes = 128 * kib
 )
@@ -33,8 +33,8 @@ type outbox struct {
 	shared  *budget // nil for a configured peer
 	traffic *traffic
 	ready   chan struct{}
-	// hurry is nil unless the lane gathers. A signal that finds nothing waiting
-	// lets the next frame go at once.
+	// hurry flushes the current batch, and is nil unless the lane batches frames. If
+	// nothing is waiting, a signal makes the next frame go at once.
 	hurry chan struct{}
 	moved atomic.Bool // something was written since the last tick
 
@@ -105,7 +105,8 @@ func (o *outbox) discard() {
 func (o *outbox) tick() int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.stalled++; o.moved.Swap(false) || o.borrowed == 0 {
+	o.stalled++
+	if o.moved.Swap(false) || o.borrowed == 0 {
 		o.stalled = 0
 	}
 	return o.stalled

@@ -24,7 +24,7 @@ type record struct {
 // bakerSet holds the bakers that a node wants links to.
 type bakerSet map[[20]byte]bool
 
-// The worth of a link, by the claim of its peer.
+// The ranks of a link, according to the baker that its peer claims to be.
 const (
 	rankObserver = iota
 	rankBaker
@@ -51,8 +51,9 @@ func bestFirst[T any](items []T, rank func(T) int) {
 	slices.SortStableFunc(items, func(a, b T) int { return cmp.Compare(rank(b), rank(a)) })
 }
 
-// recordsFor names our other peers to one. Only live links are named: passing
-// on hearsay would keep dead and false addresses going round.
+// recordsFor lists our other peers for one peer. Only live links are listed: passing
+// on addresses that we were merely told of would keep dead and false ones
+// circulating.
 func (h *Host) recordsFor(asker *link, wanted bakerSet) []byte {
 	links := slices.DeleteFunc(h.liveLinks(), func(l *link) bool {
 		return l.ID == asker.ID || l.Listen == "" || slices.Contains(h.cfg.Private, l.ID) || !scopeOf(asker.ip).covers(l.Listen)

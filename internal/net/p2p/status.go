@@ -80,9 +80,10 @@ func (h *Host) Refusals() []Refusal {
 }
 
 const (
-	// maxRefusals is how many are remembered; the oldest makes room.
+	// maxRefusals is how many are remembered; the oldest is evicted.
 	maxRefusals = 64
-	// evictionLogGap slows the log once the list is full, since new keys are free.
+	// evictionLogGap limits the rate of log lines once the list is full, since anyone
+	// can generate new keys.
 	evictionLogGap = time.Minute
 )
 

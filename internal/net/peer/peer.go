@@ -1,5 +1,5 @@
-// Package peer is the seam between a node and its network. Package p2p fills
-// it with real connections, and the simulator with fake ones.
+// Package peer is the interface between a node and its network. Package p2p
+// implements it with real connections, and the simulator with fake ones.
 package peer
 
 import (
@@ -28,7 +28,7 @@ const (
 	Lanes                 // how many there are
 )
 
-// Hello is what a peer says of itself when a link opens. Nothing proves it.
+// Hello is what a peer says of itself when a link opens. It is not verified.
 type Hello struct {
 	Moniker string
 	// Baker is the address of the key that the peer bakes with, or zero.

@@ -11,8 +11,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire/pb"
 )
 
-// Proposal is a proposal that names the transactions which peers should have
-// already, and carries the others.
+// Proposal is a compact proposal. It refers by short ID to the transactions that
+// peers should have already, and carries the others in full.
 type Proposal struct {
 	Round     consensus.Round
 	PQC       *consensus.QC
@@ -22,8 +22,8 @@ type Proposal struct {
 	Named consensus.Bitset
 	IDs   []uint64
 	Txs   [][]byte
-	// Tree marks a message that follows the collector's tree, and is not for
-	// everyone to pass on. Votes and Certificate have it too.
+	// Tree marks a message that is routed along the collector's tree, and so is not
+	// gossiped. Votes and Certificate have it too.
 	Tree bool
 }
 
@@ -76,7 +76,8 @@ func decodeProposal(m *pb.Proposal, tree bool) (*Proposal, error) {
 	return p, chain.CheckPosition(int64(outline.Level()), m.Round)
 }
 
-// allBelow reports whether a set has neither a bit nor a byte past n positions.
+// allBelow reports whether a bitset has no bit set, and no extra byte, beyond its
+// first n positions.
 func allBelow(set consensus.Bitset, n int) bool {
 	return len(set) <= (n+7)/8 && (len(set) <= n/8 || set[n/8]>>(n%8) == 0)
 }

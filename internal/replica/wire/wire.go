@@ -22,7 +22,8 @@ const (
 	MaxChain = 256
 	// maxSignature is above the signature size of every scheme.
 	maxSignature = 128
-	// maxEnvelope is above what a chain's frame spends on tags, lengths and numbers.
+	// maxEnvelope is an upper bound on the bytes of tags, lengths and numbers in a
+	// Chain frame.
 	maxEnvelope = 128
 )
 
@@ -38,7 +39,8 @@ type Status struct {
 	// Base is the lowest level that the sender keeps.
 	Base  consensus.Level
 	Clock consensus.Time
-	// Links lists the sender's peers by their short IDs, or is empty for no news.
+	// Links lists the sender's peers by their short IDs. If it is empty, the receiver
+	// keeps the last list.
 	Links []uint64
 	// Rejoin asks for the current round's messages, which the sender has missed.
 	Rejoin bool
@@ -71,8 +73,8 @@ type ChainRequest struct {
 	Count int
 }
 
-// Chain answers a ChainRequest with as many values as the sender cares to give.
-// Each holds the eQC of the one before, and QC is that of the last.
+// Chain answers a ChainRequest with as many values as the sender chooses. Each holds
+// the eQC of the one before, and QC is that of the last.
 type Chain struct {
 	From   consensus.Level
 	Values [][]byte

@@ -209,22 +209,22 @@ func blobFiles(t *testing.T, fs vfs.FS) []string {
 	return slices.DeleteFunc(names, func(name string) bool { return !strings.HasSuffix(name, blobSuffix) })
 }
 
-func TestABlownFuseStopsEveryChange(t *testing.T) {
+func TestATrippedLatchStopsEveryChange(t *testing.T) {
 	mem := vfs.NewMem()
 	require.NoError(t, mem.MkdirAll("data", 0o700))
 	var changes []errorfs.Op
-	files := newFusedFS(watchOps(mem, func(op errorfs.Op) {
+	files := newFailStopFS(watchOps(mem, func(op errorfs.Op) {
 		if op.Kind.ReadOrWrite() == errorfs.OpIsWrite {
 			changes = append(changes, op)
 		}
-	}), &fuse{blown: make(chan struct{})}, "data")
+	}), &failureLatch{tripped: make(chan struct{})}, "data")
 	const name, other, category = "data/file", "data/other", vfs.WriteCategoryUnspecified
 	file, err := files.Create(name, category)
 	require.NoError(t, err)
 	require.NotEmpty(t, changes)
 
 	changes = nil
-	files.fuse.blow(syscall.ENOSPC)
+	files.latch.trip(syscall.ENOSPC)
 	writes := map[string]func(){
 		"Create":        func() { _, _ = files.Create(other, category) },
 		"OpenReadWrite": func() { _, _ = files.OpenReadWrite(other, category) },

@@ -1,8 +1,8 @@
 package disk
 
 // Pebble writes a value twice, to its log and to a table, and copies it several
-// times on the way. So the values of SetBulk are appended to files of their own,
-// and Pebble holds only their places.
+// times on the way. So the values of SetBulk are appended to separate files, and
+// Pebble holds only their locations (see place).
 
 import (
 	"bytes"
@@ -15,8 +15,8 @@ import (
 const (
 	// minBulkBytes is the size from which writing once is worth a second sync.
 	minBulkBytes = 32 << 10
-	// catalog begins the keys that list every place, in order, with its value's
-	// key. They are the last of all keys, and hidden.
+	// catalog is the prefix of the keys that list every place, in order, with its
+	// value's key. They sort after all other keys, and are hidden from callers.
 	catalog = "\xff\xffbulk"
 )
 
@@ -142,13 +142,14 @@ func (b *bulkBatch) Commit(sync bool) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if appended > 0 {
-		d.files.sync() // even unasked: a place must never reach the disk before its value
+		d.files.sync() // even without sync: a place must never reach the disk before its value
 	}
 	if err := b.Batch.Commit(sync); err != nil {
 		return err
 	}
 	d.files.committed(appended)
-	if d.deleted = d.deleted || deletes; d.deleted && sync {
+	d.deleted = d.deleted || deletes
+	if d.deleted && sync {
 		return d.reclaim()
 	}
 	return nil

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	// bulkFileBytes ends a file. Space is given back a whole file at a time.
+	// bulkFileBytes is the size at which a new file is started. Space is reclaimed a
+	// whole file at a time.
 	bulkFileBytes = 8 << 20
 	bulkSuffix    = ".bulk"
 	placeMark     = "\x00\xffplace\x01"
@@ -24,7 +25,7 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// A place says where a bulky value is.
+// A place is the location of a bulk value in the files.
 type place struct{ file, offset, size, checksum uint32 }
 
 func appendNumbers(prefix string, numbers ...uint32) []byte {
@@ -49,10 +50,11 @@ func parsePlace(value []byte) (_ place, ok bool) {
 	return place{number(0), number(1), number(2), number(3)}, true
 }
 
-// bulkFiles are numbered files, of which only the newest grows. A failed write
-// blows the fuse, and so fails the commit that would have recorded its place.
+// bulkFiles are numbered files, of which only the newest grows. A failed write trips
+// the disk's failure latch, and so fails the commit that would have recorded its
+// place.
 type bulkFiles struct {
-	fs *fusedFS
+	fs *failStopFS
 
 	mu          sync.Mutex
 	oldest      uint32
@@ -62,7 +64,7 @@ type bulkFiles struct {
 	closed      bool
 }
 
-func openBulkFiles(fs *fusedFS) (*bulkFiles, error) {
+func openBulkFiles(fs *failStopFS) (*bulkFiles, error) {
 	names, err := fs.List(fs.dir)
 	if err != nil {
 		return nil, err
@@ -138,7 +140,7 @@ func (f *bulkFiles) removeBefore(file uint32) (removed bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for ; f.oldest < file; f.oldest++ {
-		_ = f.fs.Remove(f.path(f.oldest)) // the fuse takes the error
+		_ = f.fs.Remove(f.path(f.oldest)) // the failure latch records the error
 		removed = true
 	}
 	return removed

@@ -1,5 +1,5 @@
-// Package disk is the seam between a node and its storage: an ordered
-// key-value store, on Pebble for real nodes and in memory for simulated ones.
+// Package disk is the interface between a node and its storage: an ordered key-value
+// store, on Pebble for real nodes and in memory for simulated ones.
 package disk
 
 import "errors"
@@ -32,8 +32,8 @@ type Disk interface {
 // belongs to one goroutine, and is empty again after Commit.
 type Batch interface {
 	Set(key, value []byte)
-	// SetBulk is Set for a value that may be large, and that is deleted no later
-	// than those set long after it.
+	// SetBulk is Set for a value that may be large. Such values must be deleted
+	// roughly in the order in which they were set.
 	SetBulk(key, value []byte)
 	Delete(key []byte)
 	// DeleteRange deletes the keys in [from, to). Neither bound is open.

@@ -26,12 +26,12 @@ import (
 
 const (
 	marksFile = "SYNCED"
-	// markDelay keeps the writing of marks out of a commit's time. A mark is
-	// made after its sync, so one that is late or lost only promises less.
+	// markDelay moves the writing of marks off the commit path. A mark is written
+	// after its sync, so one that is late or lost only makes the check cover less.
 	markDelay = 20 * time.Millisecond
 )
 
-// A mark describes the start of a file. The zero mark promises nothing.
+// A mark describes the synced prefix of a file. The zero mark covers nothing.
 type mark struct {
 	Number   uint64
 	Length   int64
@@ -57,7 +57,7 @@ func decodeMarks(encoded []byte) (s markSet) {
 
 // marks keeps the file of marks of one disk.
 type marks struct {
-	fs *fusedFS
+	fs *failStopFS
 
 	mu      sync.Mutex
 	file    vfs.File // nil unless the disk is locked
@@ -77,7 +77,7 @@ func (m *marks) open() error {
 		file, err = files.OpenReadWrite(files.PathJoin(dir, marksFile), vfs.WriteCategoryUnspecified)
 		return err
 	}) {
-		return m.fs.fuse.err()
+		return m.fs.latch.err()
 	}
 	encoded, err := io.ReadAll(io.NewSectionReader(file, 0, int64(len(markSet{}.encode()))))
 	if err == nil {
@@ -156,7 +156,8 @@ func (m *marks) close() error {
 	return file.Close()
 }
 
-// follow has a new file noted at each sync, if it is a journal.
+// follow wraps a new file so that each sync updates its mark, if the file is a
+// journal (a log or a manifest).
 func (m *marks) follow(path string, file vfs.File) vfs.File {
 	for j := range journals {
 		if number := j.number(m.fs.PathBase(path)); number > 0 {

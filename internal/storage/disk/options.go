@@ -53,7 +53,8 @@ const (
 	minBlobBytes = 1 << 10
 )
 
-// files spends zeros only on the disk that is synced often.
+// files wraps the file system in zeroedLogs, but only for the profile that is synced
+// often.
 func (p Profile) files(fs vfs.FS) vfs.FS {
 	if p == ProfileBlocks {
 		return zeroedLogs{fs}
@@ -63,7 +64,8 @@ func (p Profile) files(fs vfs.FS) vfs.FS {
 
 func (p Profile) pebbleOptions() *pebble.Options {
 	o := &pebble.Options{
-		// Named, so that a newer Pebble does not upgrade anyone's files unasked.
+		// The format is fixed, so that a newer Pebble does not upgrade anyone's files
+		// unasked.
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		MemTableSize:                memTableBytes,
 		MemTableStopWritesThreshold: maxMemTables,
@@ -71,7 +73,7 @@ func (p Profile) pebbleOptions() *pebble.Options {
 		MaxOpenFiles:                maxOpenFiles,
 		FlushDelayDeleteRange:       reclaimDelay,
 		L0CompactionThreshold:       8,
-		// Pebble's own wait would outlast a failure; see awaitCompaction.
+		// Pebble's own write stall would never end after a failure; see awaitCompaction.
 		L0StopWritesThreshold: math.MaxInt32,
 	}
 	o.Experimental.CompactionScheduler = &serialScheduler{}
@@ -91,7 +93,7 @@ func (p Profile) pebbleOptions() *pebble.Options {
 				Enabled:               true,
 				MinimumSize:           minBlobBytes,
 				MaxBlobReferenceDepth: math.MaxInt32, // never rewrite for locality
-				TargetGarbageRatio:    1,             // nor for space: old files die whole
+				TargetGarbageRatio:    1,             // nor for space: old files are deleted whole
 			}
 		}
 	case ProfileIndex:

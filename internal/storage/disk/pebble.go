@@ -15,9 +15,9 @@ import (
 )
 
 type pebbleDisk struct {
-	db   *pebble.DB
-	dir  string
-	fuse fuse
+	db    *pebble.DB
+	dir   string
+	latch failureLatch
 
 	committing sync.Mutex    // one commit at a time, so that a failure stops the next
 	flushed    atomic.Bool   // a table was added since awaitCompaction last looked
@@ -31,19 +31,19 @@ type pebbleDisk struct {
 // OpenPebble opens the disk in dir, or makes one there. Once a write has
 // failed, every call returns that failure, and the files stay as they were.
 func OpenPebble(dir string, opts Options) (Disk, error) {
-	d := &pebbleDisk{dir: dir, fuse: fuse{blown: make(chan struct{})}, compacted: make(chan struct{}, 1)}
+	d := &pebbleDisk{dir: dir, latch: failureLatch{tripped: make(chan struct{})}, compacted: make(chan struct{}, 1)}
 	log := pebbleLogger{cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).With("dir", dir), d}
 	o := opts.Profile.pebbleOptions()
-	files := newFusedFS(opts.Profile.files(cmp.Or(opts.FS, vfs.Default)), &d.fuse, dir)
+	files := newFailStopFS(opts.Profile.files(cmp.Or(opts.FS, vfs.Default)), &d.latch, dir)
 	o.FS = files
 	o.Logger = log
 	o.EventListener = &pebble.EventListener{
 		BackgroundError: func(err error) {
 			if !errors.Is(err, pebble.ErrCancelledCompaction) {
-				d.fuse.blow(d.explain(err))
+				d.latch.trip(d.explain(err))
 			}
 		},
-		// The read that met the damage returns it.
+		// The read that found the corruption returns the error itself.
 		DataCorruption: func(info pebble.DataCorruptionInfo) { log.Errorf("%s", info) },
 		FlushEnd:       func(pebble.FlushInfo) { d.flushed.Store(true) },
 		CompactionEnd: func(pebble.CompactionInfo) {
@@ -54,15 +54,15 @@ func OpenPebble(dir string, opts Options) (Disk, error) {
 		},
 	}
 	db, err := pebble.Open(dir, o)
-	if failure := d.fuse.err(); failure != nil {
+	if failure := d.latch.err(); failure != nil {
 		if err == nil {
-			_ = db.Close() // the failure says more
+			_ = db.Close() // the earlier failure is the more useful error
 		}
 		return nil, failure
 	}
 	if err == nil {
 		if err = findBlobs(db, o.FS, dir); err != nil {
-			_ = db.Close() // the loss says more
+			_ = db.Close() // the lost data is the more useful error
 		}
 	}
 	if isDamage(err) && !errors.Is(err, ErrInUse) && !errors.Is(err, ErrDamaged) {
@@ -121,7 +121,8 @@ type remedied struct{ error }
 
 func (r remedied) Unwrap() error { return r.error }
 
-// WithRemedy ends an ErrDamaged with the way out, once. It keeps any other error as it is.
+// WithRemedy appends advice on how to recover to an ErrDamaged, once. It returns any
+// other error as it is.
 func WithRemedy(err error) error {
 	if _, has := errors.AsType[remedied](err); has || !errors.Is(err, ErrDamaged) {
 		return err
@@ -136,7 +137,7 @@ func (d *pebbleDisk) enter() error {
 	if d.closed {
 		return ErrClosed
 	}
-	if err := d.fuse.err(); err != nil {
+	if err := d.latch.err(); err != nil {
 		return err
 	}
 	d.users.Add(1)
@@ -197,20 +198,20 @@ func (d *pebbleDisk) Close() error {
 	}
 	d.users.Wait()
 	err := d.db.Close()
-	return cmp.Or(d.fuse.err(), d.explain(err))
+	return cmp.Or(d.latch.err(), d.explain(err))
 }
 
 // awaitCompaction holds a writer back while compaction is too far behind.
 func (d *pebbleDisk) awaitCompaction() error {
 	if d.flushed.Swap(false) {
-		for d.fuse.err() == nil && d.db.Metrics().Levels[0].Sublevels >= maxSublevels {
+		for d.latch.err() == nil && d.db.Metrics().Levels[0].Sublevels >= maxSublevels {
 			select {
 			case <-d.compacted:
-			case <-d.fuse.blown:
+			case <-d.latch.tripped:
 			}
 		}
 	}
-	return d.fuse.err()
+	return d.latch.err()
 }
 
 // pebbleBatch ignores the errors of Pebble's Set and Delete, which only an
@@ -259,8 +260,8 @@ func (b *pebbleBatch) Commit(sync bool) error {
 	}
 	err := batch.Commit(mode)
 	// Pebble is not told of a failed sync, but it returns only after the attempt, so
-	// the fuse has blown by now. See TestPebbleSyncsBeforeACommitReturns.
-	return cmp.Or(d.fuse.err(), d.explain(err))
+	// the latch has tripped by now. See TestPebbleSyncsBeforeACommitReturns.
+	return cmp.Or(d.latch.err(), d.explain(err))
 }
 
 type pebbleLogger struct {
@@ -271,8 +272,8 @@ type pebbleLogger struct {
 func (l pebbleLogger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
 func (l pebbleLogger) Errorf(format string, args ...any) { l.Infof(format, args...) }
 
-// Fatalf blows the fuse where Pebble expects the process to end. It can return
+// Fatalf trips the latch where Pebble expects the process to end. It can return
 // because nothing that Pebble does next reaches the files.
 func (l pebbleLogger) Fatalf(format string, args ...any) {
-	l.disk.fuse.blow(l.disk.explain(fmt.Errorf(format, args...)))
+	l.disk.latch.trip(l.disk.explain(fmt.Errorf(format, args...)))
 }

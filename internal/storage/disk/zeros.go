@@ -49,7 +49,8 @@ type zeroedFile struct {
 
 func (f *zeroedFile) Write(p []byte) (int, error) {
 	n, err := f.File.Write(p)
-	if f.written += int64(n); f.written <= f.size || n >= zeroPiece {
+	f.written += int64(n)
+	if f.written <= f.size || n >= zeroPiece {
 		return n, err // beside a large write, the size costs little
 	}
 	zeros := make([]byte, zeroPiece)

@@ -9,7 +9,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/storage/store/pb"
 )
 
-// format gains a step with each change that an older program would misread.
+// format lists the migrations. Add a step for each change that an older program
+// would misread.
 var format = migrate.Format{VersionKey: keyFormat, CursorKey: keyMigration}
 
 // checkFormat returns the stored version, if this program can open the store.

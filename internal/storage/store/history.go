@@ -52,8 +52,9 @@ func (s *Store) putCommittee(t table, level consensus.Level, c *chain.Committee)
 	s.cacheCommittee(c)
 }
 
-// Committee returns the committee of a level that is named already, and is not
-// both pruned and too old for evidence. That of Base() - 1 is always kept.
+// Committee returns the committee of a level. It fails if that committee is not
+// determined yet, or if the level is both pruned and too old for evidence. The
+// committee of Base() - 1 is always kept.
 func (s *Store) Committee(level consensus.Level) (*chain.Committee, error) {
 	last := s.view().state
 	if last == nil {
@@ -69,7 +70,7 @@ func (s *Store) Committee(level consensus.Level) (*chain.Committee, error) {
 
 func (s *Store) readCommittee(t table, level consensus.Level) (*chain.Committee, error) {
 	var r pb.Committee
-	if err := s.readRuling(t, level, &r); err != nil {
+	if err := s.readInEffect(t, level, &r); err != nil {
 		return nil, err
 	}
 	c, err := s.decodeCommittee(&r)

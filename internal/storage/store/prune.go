@@ -58,7 +58,8 @@ func (s *Store) expire() error {
 	var damage error
 	err := s.disk.Scan(tableSamples.key(history), tableSamples.key(s.head.base), false, func(key, data []byte) bool {
 		var r pb.Sample
-		if damage = damaged(unseal(key, data, &r)); damage != nil || !s.state.Expired(levelOf(key), consensus.Time(r.Time)) {
+		damage = damaged(unseal(key, data, &r))
+		if damage != nil || !s.state.Expired(levelOf(key), consensus.Time(r.Time)) {
 			return false
 		}
 		history = levelOf(key)
@@ -73,7 +74,7 @@ func (s *Store) expire() error {
 	return s.dropChanges(tableCommittees, history)
 }
 
-// dropChanges deletes a table's records before the one that rules a level.
+// dropChanges deletes a table's records before the one that is in effect at a level.
 func (s *Store) dropChanges(t table, level consensus.Level) error {
 	var newest []consensus.Level
 	err := s.disk.Scan(t.key(0), t.key(level+1), true, func(key, _ []byte) bool {

@@ -108,7 +108,7 @@ func readNearest(d disk.Disk, from, to []byte, reverse bool, r record) error {
 	return found
 }
 
-// damaged marks the failure to decode a record. It keeps nil.
+// damaged wraps a failure to decode a record in ErrDamaged. It returns nil for nil.
 func damaged(cause error) error {
 	if cause == nil {
 		return nil
@@ -116,7 +116,8 @@ func damaged(cause error) error {
 	return fmt.Errorf("%w (%s)", ErrDamaged, cause.Error())
 }
 
-// explain names a record that must exist and could not be read. It keeps nil.
+// explain adds the name of a record that must exist to the error of reading it. It
+// returns nil for nil.
 func explain(what string, err error) error {
 	if errors.Is(err, ErrNotFound) {
 		err = damaged(errors.New("a record is missing"))

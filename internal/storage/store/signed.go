@@ -56,7 +56,7 @@ func (s *Store) SaveSigned(record SigningRecord) {
 		}
 		hash := v.Hash()
 		if v.Level() > s.head.decided && !s.named.has(v.Level(), hash) && !named.has(v.Level(), hash) {
-			s.putValue(v, record.Round == 1) // a stalled level goes through values without end
+			s.putValue(v, record.Round == 1) // a stalled level can go through any number of values
 		}
 		named.hashes = append(named.hashes, hash)
 		return hash[:]

@@ -123,8 +123,9 @@ func (s *Store) readState(level consensus.Level) (*chain.State, error) {
 	return state, nil
 }
 
-// readRuling reads the last change in a table at or before a level.
-func (s *Store) readRuling(t table, level consensus.Level, r record) error {
+// readInEffect reads a table's record that is in effect at a level: the last change
+// at or before it.
+func (s *Store) readInEffect(t table, level consensus.Level, r record) error {
 	return readNearest(s.disk, t.key(0), t.key(level+1), true, r)
 }
 
@@ -137,7 +138,7 @@ func (s *Store) putParams(level consensus.Level, params cmttypes.ConsensusParams
 	s.put(tableParams.key(level), &pb.Params{Params: encoded})
 }
 
-// Params returns the consensus parameters that rule a level, from Base() to
+// Params returns the consensus parameters in effect at a level, from Base() to
 // Executed() + 1.
 func (s *Store) Params(level consensus.Level) (cmttypes.ConsensusParams, error) {
 	switch last := s.view().state; {
@@ -151,7 +152,7 @@ func (s *Store) Params(level consensus.Level) (cmttypes.ConsensusParams, error) 
 
 func (s *Store) readParams(level consensus.Level) (params cmttypes.ConsensusParams, err error) {
 	var r pb.Params
-	if err := s.readRuling(tableParams, level, &r); err != nil {
+	if err := s.readInEffect(tableParams, level, &r); err != nil {
 		return params, err
 	}
 	var message cmtproto.ConsensusParams
@@ -171,7 +172,7 @@ func (s *Store) putBench(level consensus.Level, bench chain.Bench) {
 
 func (s *Store) readBench(level consensus.Level) (bench chain.Bench, err error) {
 	var r pb.Bench
-	if err := s.readRuling(tableBenches, level, &r); err != nil {
+	if err := s.readInEffect(tableBenches, level, &r); err != nil {
 		return nil, err
 	}
 	const size = len(sig.Address{})

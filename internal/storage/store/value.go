@@ -34,8 +34,8 @@ type Meta struct {
 // bodySize is the length of the end of v's encoding that holds its transactions.
 func bodySize(v *chain.Value) int { return 1 + protowire.SizeBytes(packed.Size(v.Txs.List)) }
 
-// putValue returns the length of v's encoding. A lasting value is written only
-// once, but its space comes back only by pruning.
+// putValue writes v, and returns the length of its encoding. A lasting value is
+// written only once, but its space is reclaimed only by pruning.
 func (s *Store) putValue(v *chain.Value, lasting bool) int {
 	encoded := v.AppendEncoding(s.scratch[:0])
 	if cap(encoded) <= maxScratch {

@@ -15,25 +15,27 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/observe/metrics"
 )
 
-// lobbyDelay is how long clients are simply kept waiting, as most starts are short.
-const lobbyDelay = 2 * time.Second
+// startupReplyDelay is how long clients are kept waiting before they are told that
+// the node is still starting. Most starts are shorter.
+const startupReplyDelay = 2 * time.Second
 
 func (n *Node) awaitSigner(ctx context.Context) error {
 	if n.settings.SignerListen != "" {
-		defer n.openLobby(diagnosis.Signer, "for a remote signer to connect to its signer_listen address: start the signer")()
+		defer n.serveStarting(diagnosis.Signer, "for a remote signer to connect to its signer_listen address: start the signer")()
 	}
 	return n.openSigner(ctx)
 }
 
 func (n *Node) awaitApp(ctx context.Context) error {
 	if !n.builtInApp() {
-		defer n.openLobby(diagnosis.Application, "for its application to connect and catch up: look at the logs of both")()
+		defer n.serveStarting(diagnosis.Application, "for its application to connect and catch up: look at the logs of both")()
 	}
 	return n.openReplica(ctx)
 }
 
-// openLobby tells every client what the node waits for, until it is closed.
-func (n *Node) openLobby(cause diagnosis.Cause, awaited string) (closeLobby func()) {
+// serveStarting answers every client with what the node is waiting for, until stop
+// is called.
+func (n *Node) serveStarting(cause diagnosis.Cause, awaited string) (stop func()) {
 	began := time.Now()
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics.OnlyDiagnosis(cause))
@@ -43,10 +45,10 @@ func (n *Node) openLobby(cause diagnosis.Cause, awaited string) (closeLobby func
 		w.WriteHeader(http.StatusServiceUnavailable)
 		_, _ = fmt.Fprintf(w, `{"jsonrpc":"2.0","error":{"code":-32000,"message":"Server error","data":%s}}`, sentence)
 	})
-	server := &http.Server{Handler: mux, ReadTimeout: lobbyDelay, WriteTimeout: lobbyDelay}
+	server := &http.Server{Handler: mux, ReadTimeout: startupReplyDelay, WriteTimeout: startupReplyDelay}
 	server.SetKeepAlivesEnabled(false)
 	port, served := lentListener{n.listener.(*net.TCPListener)}, make(chan struct{})
-	timer := time.AfterFunc(lobbyDelay, func() {
+	timer := time.AfterFunc(startupReplyDelay, func() {
 		defer close(served)
 		_ = server.Serve(port) // it ends by being closed
 	})

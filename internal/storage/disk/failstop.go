@@ -22,63 +22,63 @@ import (
 // between a failure and Close.
 const retryPause = 20 * time.Millisecond
 
-// A fuse remembers a disk's first failure.
-type fuse struct {
-	once  sync.Once
-	cause error
-	blown chan struct{}
+// A failureLatch remembers a disk's first failure. Once tripped, it stays so.
+type failureLatch struct {
+	once    sync.Once
+	cause   error
+	tripped chan struct{}
 }
 
-func (f *fuse) blow(cause error) {
+func (f *failureLatch) trip(cause error) {
 	f.once.Do(func() {
 		f.cause = cause
-		close(f.blown)
+		close(f.tripped)
 	})
 }
 
-func (f *fuse) err() error {
+func (f *failureLatch) err() error {
 	select {
-	case <-f.blown:
+	case <-f.tripped:
 		return f.cause
 	default:
 		return nil
 	}
 }
 
-// fusedFS tells Pebble that every write succeeds, because Pebble answers a failed
-// one with a panic, an exit or endless retries. The first failure blows the fuse
-// instead, and from then on every change is dropped, so the files stay as a crash
-// at that moment would have left them. Whoever calls Pebble must look at the fuse
+// failStopFS tells Pebble that every write succeeds, because Pebble answers a failed
+// one with a panic, an exit or endless retries. The first failure trips the latch
+// instead, and from then on every change is dropped, so the files stay as a crash at
+// that moment would have left them. Whoever calls Pebble must check the latch
 // afterwards.
 //
 // It guards every method that can change a file, whether Pebble calls it today or
-// not. TestABlownFuseStopsEveryChange fails if Pebble's interfaces gain one.
-type fusedFS struct {
+// not. TestATrippedLatchStopsEveryChange fails if Pebble's interfaces gain one.
+type failStopFS struct {
 	vfs.FS
-	fuse  *fuse
+	latch *failureLatch
 	dir   string
 	marks marks
 }
 
-func newFusedFS(files vfs.FS, fuse *fuse, dir string) *fusedFS {
-	f := &fusedFS{FS: files, fuse: fuse, dir: dir}
+func newFailStopFS(files vfs.FS, latch *failureLatch, dir string) *failStopFS {
+	f := &failStopFS{FS: files, latch: latch, dir: dir}
 	f.marks.fs = f
 	return f
 }
 
-// change runs op unless the fuse has blown, and reports whether it succeeded.
-func (f *fusedFS) change(op func() error) bool {
-	if f.fuse.err() != nil {
+// change runs op unless the latch has tripped, and reports whether it succeeded.
+func (f *failStopFS) change(op func() error) bool {
+	if f.latch.err() != nil {
 		return false
 	}
 	err := op()
 	if err != nil {
-		f.fuse.blow(fmt.Errorf("cannot write to %s: %w; free some space or repair the disk, then start again", f.dir, err))
+		f.latch.trip(fmt.Errorf("cannot write to %s: %w; free some space or repair the disk, then start again", f.dir, err))
 	}
 	return err == nil
 }
 
-func (f *fusedFS) openForWriting(name string, open func() (vfs.File, error)) (vfs.File, error) {
+func (f *failStopFS) openForWriting(name string, open func() (vfs.File, error)) (vfs.File, error) {
 	var file vfs.File
 	var err error
 	if !f.change(func() error { file, err = open(); return err }) {
@@ -86,10 +86,10 @@ func (f *fusedFS) openForWriting(name string, open func() (vfs.File, error)) (vf
 			return nil, err
 		}
 	}
-	return &fusedFile{f.marks.follow(name, file), f}, nil
+	return &failStopFile{f.marks.follow(name, file), f}, nil
 }
 
-func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
+func (f *failStopFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
 	if isMarker(f.PathBase(name)) {
 		// Pebble syncs the directory once for a new manifest and the marker that names
 		// it, so a power cut could keep the marker alone. It then removes the old
@@ -101,7 +101,7 @@ func (f *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error)
 	return f.openForWriting(name, func() (vfs.File, error) { return f.FS.Create(name, c) })
 }
 
-func (f *fusedFS) syncDir() error {
+func (f *failStopFS) syncDir() error {
 	dir, err := f.FS.OpenDir(f.dir)
 	if err != nil {
 		return err
@@ -109,25 +109,25 @@ func (f *fusedFS) syncDir() error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-func (f *fusedFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.File, error) {
+func (f *failStopFS) ReuseForWrite(from, to string, c vfs.DiskWriteCategory) (vfs.File, error) {
 	return f.openForWriting(to, func() (vfs.File, error) { return f.FS.ReuseForWrite(from, to, c) })
 }
 
-func (f *fusedFS) OpenReadWrite(name string, c vfs.DiskWriteCategory, opts ...vfs.OpenOption) (vfs.File, error) {
+func (f *failStopFS) OpenReadWrite(name string, c vfs.DiskWriteCategory, opts ...vfs.OpenOption) (vfs.File, error) {
 	return f.openForWriting(name, func() (vfs.File, error) { return f.FS.OpenReadWrite(name, c, opts...) })
 }
 
-func (f *fusedFS) OpenDir(name string) (vfs.File, error) {
+func (f *failStopFS) OpenDir(name string) (vfs.File, error) {
 	dir, err := f.FS.OpenDir(name)
 	if err != nil {
 		return nil, err
 	}
-	return &fusedFile{dir, f}, nil
+	return &failStopFile{dir, f}, nil
 }
 
 // Open refuses after a failure, when a file may lack what Pebble wrote to it.
-func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
-	if err := f.fuse.err(); err != nil {
+func (f *failStopFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
+	if err := f.latch.err(); err != nil {
 		time.Sleep(retryPause)
 		return nil, err
 	}
@@ -139,10 +139,10 @@ func (f *fusedFS) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
 	return f.FS.Open(name, opts...)
 }
 
-// checkBlob finds a blob file that is missing or has a bad footer, at which
-// Pebble would panic. The error must not be one that Pebble knows for damage.
-// See TestNoDamageToAnyFileGoesUnnoticed.
-func (f *fusedFS) checkBlob(name string) error {
+// checkBlob detects a blob file that is missing or has a bad footer, at which Pebble
+// would panic. The error must not be one that Pebble recognises as corruption. See
+// TestNoDamageToAnyFileGoesUnnoticed.
+func (f *failStopFS) checkBlob(name string) error {
 	file, err := f.FS.Open(name)
 	if err == nil {
 		defer func() { _ = file.Close() }() // it was only read
@@ -157,18 +157,19 @@ func (f *fusedFS) checkBlob(name string) error {
 	return err
 }
 
-// isDamage reports whether a failure to read lies in the files, not in the system.
+// isDamage reports whether a read failed because the files are corrupt, rather than
+// because of a system error.
 func isDamage(err error) bool {
 	_, ofSystem := errors.AsType[syscall.Errno](err)
 	return err != nil && (!ofSystem || errors.Is(err, fs.ErrNotExist))
 }
 
-func (f *fusedFS) Rename(from, to string) error {
+func (f *failStopFS) Rename(from, to string) error {
 	f.change(func() error { return f.FS.Rename(from, to) })
 	return nil
 }
 
-func (f *fusedFS) Remove(name string) error {
+func (f *failStopFS) Remove(name string) error {
 	f.change(func() error {
 		if err := f.FS.Remove(name); !errors.Is(err, fs.ErrNotExist) {
 			return err
@@ -178,27 +179,27 @@ func (f *fusedFS) Remove(name string) error {
 	return nil
 }
 
-func (f *fusedFS) RemoveAll(name string) error {
+func (f *failStopFS) RemoveAll(name string) error {
 	f.change(func() error { return f.FS.RemoveAll(name) })
 	return nil
 }
 
-func (f *fusedFS) Link(from, to string) error {
+func (f *failStopFS) Link(from, to string) error {
 	f.change(func() error { return f.FS.Link(from, to) })
 	return nil
 }
 
 // MkdirAll returns its error, as Lock does: Pebble calls them only while it opens,
 // and can still give up.
-func (f *fusedFS) MkdirAll(dir string, mode os.FileMode) error {
-	if err := f.fuse.err(); err != nil {
+func (f *failStopFS) MkdirAll(dir string, mode os.FileMode) error {
+	if err := f.latch.err(); err != nil {
 		return err
 	}
 	return f.FS.MkdirAll(dir, mode)
 }
 
-func (f *fusedFS) Lock(name string) (io.Closer, error) {
-	if err := f.fuse.err(); err != nil {
+func (f *failStopFS) Lock(name string) (io.Closer, error) {
+	if err := f.latch.err(); err != nil {
 		return nil, err
 	}
 	lock, err := f.FS.Lock(name)
@@ -215,7 +216,7 @@ func (f *fusedFS) Lock(name string) (io.Closer, error) {
 	return markedLock{lock, &f.marks}, nil
 }
 
-// markedLock keeps the marks open for as long as the disk is ours.
+// markedLock keeps the file of marks open for as long as the disk is locked.
 type markedLock struct {
 	lock  io.Closer
 	marks *marks
@@ -223,46 +224,46 @@ type markedLock struct {
 
 func (l markedLock) Close() error { return errors.Join(l.marks.close(), l.lock.Close()) }
 
-func (f *fusedFS) Unwrap() vfs.FS { return f.FS }
+func (f *failStopFS) Unwrap() vfs.FS { return f.FS }
 
-type fusedFile struct {
+type failStopFile struct {
 	vfs.File
-	fs *fusedFS
+	fs *failStopFS
 }
 
-func (f *fusedFile) Write(p []byte) (int, error) {
+func (f *failStopFile) Write(p []byte) (int, error) {
 	f.fs.change(func() error { _, err := f.File.Write(p); return err })
 	return len(p), nil
 }
 
-func (f *fusedFile) WriteAt(p []byte, offset int64) (int, error) {
+func (f *failStopFile) WriteAt(p []byte, offset int64) (int, error) {
 	f.fs.change(func() error { _, err := f.File.WriteAt(p, offset); return err })
 	return len(p), nil
 }
 
 // Preallocate is only a hint, which some file systems refuse, so its failure does
-// not blow the fuse.
-func (f *fusedFile) Preallocate(offset, length int64) error {
+// not trip the latch.
+func (f *failStopFile) Preallocate(offset, length int64) error {
 	f.fs.change(func() error { _ = f.File.Preallocate(offset, length); return nil })
 	return nil
 }
 
-func (f *fusedFile) Sync() error {
+func (f *failStopFile) Sync() error {
 	f.fs.change(f.File.Sync)
 	return nil
 }
 
-func (f *fusedFile) SyncData() error {
+func (f *failStopFile) SyncData() error {
 	f.fs.change(f.File.SyncData)
 	return nil
 }
 
-func (f *fusedFile) SyncTo(length int64) (full bool, _ error) {
+func (f *failStopFile) SyncTo(length int64) (full bool, _ error) {
 	f.fs.change(func() (err error) { full, err = f.File.SyncTo(length); return err })
 	return full, nil
 }
 
-func (f *fusedFile) Close() error {
+func (f *failStopFile) Close() error {
 	err := f.File.Close()
 	f.fs.change(func() error { return err })
 	return nil

@@ -10,8 +10,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
 )
 
-// The first release took a method of one of these names for the Config field of
-// the same meaning. Programs that count on that must keep working.
+// In the first release, an application method with one of these names acted as the
+// Config field of the same meaning. Programs that rely on that must keep working.
 type (
 	hasPersist    interface{ Persist(sync bool) error }
 	hasStateless  interface{ Stateless() }

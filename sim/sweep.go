@@ -50,11 +50,13 @@ func Sweep(ctx context.Context, o Options, seeds int, progress func(done int)) (
 			todo <- j
 		}
 		oldest := started[0]
-		if <-oldest.done; oldest.err != nil {
+		<-oldest.done
+		if oldest.err != nil {
 			return sum, oldest.err
 		}
 		sum.add(oldest.result)
-		if started = started[1:]; progress != nil {
+		started = started[1:]
+		if progress != nil {
 			progress(sum.Seeds)
 		}
 	}

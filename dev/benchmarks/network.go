@@ -113,7 +113,7 @@ func (n *network) killAllBut(keep int) {
 	n.nodes = n.nodes[:keep]
 }
 
-// casualties reports a node that has ended by itself.
+// casualties reports a node that has exited unexpectedly.
 func (n *network) casualties() error {
 	for i, p := range n.nodes {
 		select {

@@ -32,8 +32,8 @@ func (t *trial) record(f figure, value float64) {
 
 func (t *trial) scaled(d time.Duration) time.Duration { return time.Duration(t.scale * float64(d)) }
 
-// bench runs "tenderbake bench" on all the running nodes.
-func (t *trial) bench(ctx context.Context, n *network, warmup, duration time.Duration, flags ...string) (r loadgen.Result, _ error) {
+// runLoad runs the load generator, "tenderbake bench", on all the running nodes.
+func (t *trial) runLoad(ctx context.Context, n *network, warmup, duration time.Duration, flags ...string) (r loadgen.Result, _ error) {
 	args := append([]string{"bench", "--json", "--size", strconv.Itoa(txSize),
 		"--warmup", warmup.String(), "--duration", t.scaled(duration).String()}, flags...)
 	for i := range n.nodes {
@@ -54,7 +54,7 @@ func (t *trial) bench(ctx context.Context, n *network, warmup, duration time.Dur
 }
 
 func (t *trial) latency(ctx context.Context, n *network, l load, warmup time.Duration, median figure) (loadgen.Result, error) {
-	r, err := t.bench(ctx, n, warmup, l.timing, "--mode", loadgen.Latency, "--pause", l.pause.String(), "--in-flight", strconv.Itoa(l.clients))
+	r, err := t.runLoad(ctx, n, warmup, l.timing, "--mode", loadgen.Latency, "--pause", l.pause.String(), "--in-flight", strconv.Itoa(l.clients))
 	if err == nil {
 		t.record(median, r.Latency.P50)
 	}
@@ -80,7 +80,7 @@ func (t *trial) latencyAndCPU(ctx context.Context, n *network, l load, median, c
 
 func (t *trial) throughput(ctx context.Context, n *network, l load, rate, p99 figure) (loadgen.Result, error) {
 	inFlight := max(l.batch, int(t.load*float64(l.inFlight)))
-	r, err := t.bench(ctx, n, second, l.duration, "--in-flight", strconv.Itoa(inFlight), "--batch", strconv.Itoa(l.batch))
+	r, err := t.runLoad(ctx, n, second, l.duration, "--in-flight", strconv.Itoa(inFlight), "--batch", strconv.Itoa(l.batch))
 	if err != nil {
 		return r, err
 	}
@@ -108,7 +108,7 @@ func (t *trial) overload(ctx context.Context, l layout, rate figure, f overloadF
 	found := t.samples[key{rate, ours}]
 	capacity := found[len(found)-1]
 	return t.on(ctx, l, func(n *network) error {
-		r, err := t.bench(ctx, n, 2*second, 4*second, "--rate", strconv.Itoa(int(10*capacity)), "--batch", "1000")
+		r, err := t.runLoad(ctx, n, 2*second, 4*second, "--rate", strconv.Itoa(int(10*capacity)), "--batch", "1000")
 		if err != nil {
 			return err
 		}

@@ -70,7 +70,8 @@ func (s *script) measure(self, trials int) (best sample, _ error) {
 		if err != nil {
 			return best, err
 		}
-		if spent += p.cpu; trial == 0 || p.cpu < best.cpu {
+		spent += p.cpu
+		if trial == 0 || p.cpu < best.cpu {
 			best = p.sample
 		}
 	}
@@ -122,7 +123,8 @@ func (p *probe) Drop(_ peer.ID, reason error) {
 
 // play takes the replica through an idle level.
 func (p *probe) play(level consensus.Level) error {
-	if p.now, p.sample, p.proposed = p.head.state.Time, (sample{}), nil; level > 1 {
+	p.now, p.sample, p.proposed = p.head.state.Time, sample{}, nil
+	if level > 1 {
 		p.now += consensus.Time(p.genesis.Protocol.FirstRound)
 	}
 	if level == measuredLevel {

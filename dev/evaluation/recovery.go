@@ -26,7 +26,8 @@ func recovery(s scale) (report, error) {
 			if err != nil {
 				return report{}, err
 			}
-			if inStep = max(inStep, c.inStep); c.newRound > worst.newRound {
+			inStep = max(inStep, c.inStep)
+			if c.newRound > worst.newRound {
 				worst = c
 			}
 		}

@@ -1,6 +1,6 @@
 package main
 
-// This file plays a whole committee, with real keys, to one replica.
+// This file simulates a whole committee, with real keys, for one replica.
 
 import (
 	"crypto/sha256"

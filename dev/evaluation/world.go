@@ -26,7 +26,8 @@ func (m mode) collects() bool { return m.votes == chain.VotesCollector }
 
 func (m mode) config(bakers int) simnet.Config {
 	c := simnet.Defaults(bakers)
-	if c.Protocol.Votes, c.Protocol.Keys = m.votes, m.keys; m.collects() {
+	c.Protocol.Votes, c.Protocol.Keys = m.votes, m.keys
+	if m.collects() {
 		c.Topology = simnet.Overlay
 	}
 	return c

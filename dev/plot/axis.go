@@ -38,7 +38,8 @@ func (a Axis) fit(values []float64, from, to float64) (scale, error) {
 	}
 	s := scale{Axis: a, ticks: a.Ticks, low: low, high: high, from: from, to: to}
 	if len(a.Ticks) == 0 || low == high {
-		if s.ticks = linearTicks(low, high); a.Log {
+		s.ticks = linearTicks(low, high)
+		if a.Log {
 			s.ticks = decades(low, high)
 		}
 		s.low, s.high = s.ticks[0], s.ticks[len(s.ticks)-1]

@@ -62,7 +62,7 @@ func (r *run) check() {
 }
 
 // testify tells the witness which value the node has at each level.
-func (n *node) testify(w *witness.Witness, last int64) {
+func (n *node) testify(w *witness.Checker, last int64) {
 	const page = 20
 	for from := int64(1); from <= last; from += page {
 		to := min(last, from+page-1)

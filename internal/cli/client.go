@@ -20,8 +20,8 @@ const (
 	maxAnswerBytes = 256 << 20
 )
 
-// remoteNode is the node that a command talks to. Its errors say how to mend a
-// wrong --node.
+// remoteNode is the node that a command talks to. Its errors say how to fix a wrong
+// --node.
 type remoteNode struct {
 	url     *url.URL
 	timeout time.Duration // of each call
@@ -79,7 +79,7 @@ func call[R any](ctx context.Context, node remoteNode, method string, params cli
 	return result, fmt.Errorf("%s does not answer as a node's RPC does (HTTP status %d): check --node", node.url.Redacted(), unreadable.Status)
 }
 
-// explain words the failure to get an answer.
+// explain returns the error message for a call that got no answer.
 func (c remoteNode) explain(err error) error {
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapped.Err

@@ -27,7 +27,8 @@ func (n *networkFlags) openDevnet(cmd *cobra.Command) (homes []*home.Home, _ err
 		if err != nil {
 			return nil, err
 		}
-		if homes = append(homes, h); h.Genesis.Hash() != homes[0].Genesis.Hash() {
+		homes = append(homes, h)
+		if h.Genesis.Hash() != homes[0].Genesis.Hash() {
 			return nil, fmt.Errorf("the genesis files of %s and %s differ: make them the same", homes[0].Dir, h.Dir)
 		}
 	}

@@ -19,7 +19,7 @@ const (
 	summaryPause = time.Second
 )
 
-// A feed shows each level once, at a speed that can be read.
+// A feed prints each level once, slowly enough to be read.
 type feed struct {
 	names map[sig.Address]string
 	wake  chan struct{}

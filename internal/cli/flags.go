@@ -36,7 +36,7 @@ func homeDir(cmd *cobra.Command) (string, error) {
 	return expandTilde(dir)
 }
 
-// expandTilde does what a shell leaves undone in --flag=~/path.
+// expandTilde expands the ~ in --flag=~/path, which shells do not.
 func expandTilde(path string) (string, error) {
 	if path != "~" && !strings.HasPrefix(path, "~/") {
 		return path, nil

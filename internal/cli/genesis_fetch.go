@@ -92,7 +92,8 @@ func (c remoteNode) genesis(ctx context.Context) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if whole = append(whole, chunk.Data...); i+1 >= chunk.Total {
+		whole = append(whole, chunk.Data...)
+		if i+1 >= chunk.Total {
 			return whole, nil
 		}
 	}

@@ -42,7 +42,7 @@ func (c *console) interval() time.Duration {
 	return lineInterval
 }
 
-// Write takes the bar away for a line of the log. Its next step redraws it.
+// Write clears the bar and writes a log line. The bar's next update redraws it.
 func (c *console) Write(line []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -74,14 +74,15 @@ func (c *console) hideBar() {
 	}
 }
 
-// A spell is a stretch of work, by whose speed the rest is judged.
-type spell struct {
+// A baseline is the start of a period of work, from whose speed the remaining time
+// is estimated.
+type baseline struct {
 	from  int64
 	since time.Time
 }
 
-// remaining is 0 until there is a speed to go by.
-func (s spell) remaining(done, total int64, now time.Time) time.Duration {
+// remaining estimates the time left. It is 0 until a speed has been measured.
+func (s baseline) remaining(done, total int64, now time.Time) time.Duration {
 	if done <= s.from || total <= done {
 		return 0
 	}
@@ -90,7 +91,7 @@ func (s spell) remaining(done, total int64, now time.Time) time.Duration {
 	return time.Duration(min(estimate, float64(longest))).Round(time.Second)
 }
 
-func (s spell) describe(label string, done, total int64, now time.Time) string {
+func (s baseline) describe(label string, done, total int64, now time.Time) string {
 	text := fmt.Sprintf("%s %d of %d", label, done, total)
 	if remaining := s.remaining(done, total, now); remaining > 0 {
 		text += fmt.Sprintf(", %v left", remaining)
@@ -103,15 +104,15 @@ func (c *console) follow(ctx context.Context, log *slog.Logger, progress func() 
 	ticker := time.NewTicker(c.interval())
 	defer ticker.Stop()
 	defer c.hideBar()
-	var catchUp spell
+	var catchUp baseline
 	for now := time.Now(); ; {
 		level, target, catchingUp := progress()
 		switch done, total := int64(level), int64(target); {
 		case !catchingUp || target <= level:
-			catchUp = spell{done, now}
+			catchUp = baseline{done, now}
 			c.hideBar()
 		case catchUp.since.IsZero():
-			catchUp = spell{done, now}
+			catchUp = baseline{done, now}
 		case c.terminal:
 			c.showBar(catchUp.describe("Catching up: level", done, total, now), done, total)
 		default:
@@ -130,7 +131,7 @@ func (c *console) follow(ctx context.Context, log *slog.Logger, progress func() 
 type meter struct {
 	console
 	label string
-	work  spell
+	work  baseline
 	shown time.Time
 }
 
@@ -141,7 +142,7 @@ func newMeter(w io.Writer, label string) *meter {
 func (m *meter) show(done, total int64) {
 	now := time.Now()
 	if m.shown.IsZero() {
-		m.work, m.shown = spell{done, now}, now
+		m.work, m.shown = baseline{done, now}, now
 	}
 	if now.Sub(m.shown) < m.interval() || done >= total {
 		return

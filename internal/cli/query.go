@@ -55,7 +55,8 @@ type queryAnswer struct {
 	Level int64  `json:"height,string"`
 }
 
-// missing knows the kv application's way to say so, and that of CometBFT's example.
+// missing recognises "key not found", from the kv application or from CometBFT's
+// example.
 func (a queryAnswer) missing() bool {
 	return a.Space == kv.Codespace && a.Code == kv.CodeNotFound || a.Code == 0 && a.Log == "does not exist"
 }

@@ -31,7 +31,8 @@ peers, so at least one of them must hold every block. Reset an outside applicati
 
 func reset(cmd *cobra.Command, h *home.Home) error {
 	var result struct {
-		// SetAside is where a store went that was too damaged to give up its signing record.
+		// SetAside is where the store was moved, if it was too damaged for its signing
+		// record to be read.
 		SetAside string `json:"set_aside,omitempty"`
 	}
 	err := withStoreDisk(h, func(d disk.Disk) error { return store.Reset(d, h.Genesis) })

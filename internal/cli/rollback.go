@@ -36,7 +36,7 @@ func rollback(cmd *cobra.Command, h *home.Home) error {
 			return fmt.Errorf("the kv application cannot be rebuilt, because the blocks below level %d are pruned: "+
 				"`tenderbake reset` fetches the chain again", blocks.Base())
 		}
-		// These go first: at no moment may they be ahead of the store.
+		// These are deleted first, because they must never be ahead of the store.
 		rebuilt := []string{h.IndexDir()}
 		if blocks.Base() == h.Genesis.FirstLevel {
 			rebuilt = append(rebuilt, h.KVDir())

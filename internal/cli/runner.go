@@ -46,7 +46,7 @@ func newRunner(dirs []string, settings home.Overrides, log *slog.Logger, onBlock
 	}
 }
 
-// controls are a runner as one node's dashboard has it.
+// controls is a runner as one node's dashboard sees it.
 type controls struct {
 	*runner
 	self int
@@ -134,7 +134,8 @@ func (r *runner) check(i int) error {
 	return nil
 }
 
-// open reads the home afresh, since what it says of signing changes in a run.
+// open reloads the home, since its record of whether the key has signed changes
+// during a run.
 func (r *runner) open(ctx context.Context, i int) (*daemon.Node, error) {
 	h, err := home.Load(r.dirs[i], r.settings)
 	if err != nil {

@@ -113,7 +113,7 @@ func (f *simFlags) play(cmd *cobra.Command) (sim.Result, error) {
 		result, err := sim.Draw(cmd.Context(), f.options, page, f.replay(f.options.Seed))
 		return result, errors.Join(err, page.Close())
 	}
-	if f.seeds > 1 { // the live heap of small runs is so small that the collector would never rest
+	if f.seeds > 1 { // small runs have so little live heap that the garbage collector would run constantly
 		defer debug.SetGCPercent(debug.SetGCPercent(800))
 	}
 	progress := newMeter(cmd.ErrOrStderr(), "Simulating: run")

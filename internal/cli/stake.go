@@ -43,7 +43,7 @@ whose key is in HOME/accounts, and waits until it is final.`,
 	)
 }
 
-// A move is a stake transaction in the making.
+// A move is a stake transaction that is being built.
 type move struct {
 	node     remoteNode
 	accounts home.Accounts

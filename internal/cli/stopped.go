@@ -56,7 +56,8 @@ func withStore(h *home.Home, use func(*store.Store) error) error {
 	})
 }
 
-// wipe renames each folder first, so that a crash leaves no half of a database.
+// wipe renames each folder before deleting it, so that a crash never leaves a
+// half-deleted database.
 func wipe(dirs ...string) error {
 	for _, dir := range dirs {
 		trash := dir + ".deleted"

@@ -105,7 +105,8 @@ func (c remoteNode) awaitTx(ctx context.Context, hash []byte) (txAnswer, error) 
 	}
 }
 
-// mentions tells a node's refusals apart, which all have one code.
+// mentions matches the text of a node's error, since all its errors have the same
+// code.
 func mentions(err error, text string) bool {
 	refusal, ok := errors.AsType[*client.Refusal](err)
 	return ok && strings.Contains(refusal.Error(), text)

@@ -50,7 +50,8 @@ func (f verifyFlags) options() (options verify.Options, _ error) {
 	if f.level < 0 || f.level > 0 && f.hash == "" {
 		return options, usagef("--trusted-level must be above 0, and needs --trusted-hash")
 	}
-	if options.TrustedLevel = consensus.Level(f.level); f.hash == "" {
+	options.TrustedLevel = consensus.Level(f.level)
+	if f.hash == "" {
 		return options, nil
 	}
 	decoded, err := hex.DecodeString(f.hash)

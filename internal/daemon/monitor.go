@@ -156,7 +156,7 @@ func (n *Node) report() *diagnosis.Report {
 func (n *Node) keepWatch(ctx context.Context) error {
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
-	herald := diagnosis.Herald{Log: n.log}
+	changes := diagnosis.ChangeLogger{Log: n.log}
 	for checks := 1; ; checks++ {
 		select {
 		case <-ticker.C:
@@ -165,7 +165,7 @@ func (n *Node) keepWatch(ctx context.Context) error {
 		}
 		report := n.report()
 		n.watch.Check(report)
-		herald.Check(ctx, report.Diagnosis)
+		changes.Check(ctx, report.Diagnosis)
 		if checks%digestChecks == 0 {
 			n.digest.log(n.log, n.bus.Level())
 		}

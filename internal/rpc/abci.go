@@ -11,8 +11,8 @@ import (
 	"github.com/cometbft/cometbft/version"
 )
 
-// query asks the application something that changes nothing, so that a client
-// whose input makes it panic need not stop the node.
+// query makes a read-only call to the application. As it changes nothing, a panic
+// caused by a client's input need not stop the node.
 func query[Q, A any](ctx context.Context, s *Server, method func(context.Context, Q) (A, error), request Q) (A, error) {
 	return ask(ctx, s.queries, func(ctx context.Context) (answer A, err error) {
 		defer func() {

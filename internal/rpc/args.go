@@ -107,7 +107,8 @@ func (v argument) base64(b *[]byte) error {
 func (v argument) hex(b *[]byte) error {
 	var s string
 	err := v.string(&s)
-	if *b = []byte(s); err == nil && !v.inURI {
+	*b = []byte(s)
+	if err == nil && !v.inURI {
 		*b, err = hex.DecodeString(s)
 	}
 	return err

@@ -51,7 +51,8 @@ func (x *exchange) blockchain(_ context.Context, c *call) error {
 		return errors.New("heights must be non-negative")
 	}
 	high = min(cmp.Or(high, head), head)
-	if low = max(low, x.base(), high-maxBlockMetas+1); low > high {
+	low = max(low, x.base(), high-maxBlockMetas+1)
+	if low > high {
 		return fmt.Errorf("min height %d can't be greater than max height %d", low, high)
 	}
 	const usualMeta = 1280

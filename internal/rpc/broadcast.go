@@ -68,8 +68,9 @@ func slowDown(ctx context.Context, receipts []mempool.Receipt) {
 
 func (c *call) submits() bool { return c.failure == nil && c.method.kind == broadcasts }
 
-// startWaiting comes before submitting, since a block may follow at once. It
-// admits all the calls that wait or none, so that none overtakes another.
+// startWaiting registers the calls that wait for a commit. It must run before they
+// are submitted, since a block may follow at once. It admits all of them or none, so
+// that none overtakes another.
 func (x *exchange) startWaiting() {
 	var wanted int64
 	for i := range x.calls {
@@ -86,7 +87,8 @@ func (x *exchange) startWaiting() {
 	}
 	for i := range x.calls {
 		if c := &x.calls[i]; c.method == broadcastCommit {
-			if c.failure = f; f == nil {
+			c.failure = f
+			if f == nil {
 				c.waiter = x.cfg.Bus.WaitTx(sha256.Sum256(c.tx))
 				x.waiting++
 			}

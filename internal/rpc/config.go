@@ -63,7 +63,7 @@ type App interface {
 	Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error)
 }
 
-// Status is what only the node can say of itself.
+// Status holds the fields of the status route that only the node can supply.
 type Status struct {
 	ID            peer.ID
 	ListenAddress string
@@ -88,7 +88,8 @@ type Peer struct {
 	BytesIn, BytesOut uint64
 }
 
-// Limits bounds what clients can take. A field that is 0 gets its default.
+// Limits bounds the resources that clients can use. A field that is 0 gets its
+// default.
 type Limits struct {
 	// MaxBodyBytes bounds a request's body, and a WebSocket message.
 	MaxBodyBytes int

@@ -68,7 +68,8 @@ func appendHex(out []byte, prefix string, data []byte) []byte {
 }
 
 func appendBase64(out []byte, prefix string, data []byte) []byte {
-	if out = append(out, prefix...); data == nil {
+	out = append(out, prefix...)
+	if data == nil {
 		return append(out, "null"...)
 	}
 	return append(base64.StdEncoding.AppendEncode(append(out, '"'), data), '"')

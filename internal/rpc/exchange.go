@@ -66,7 +66,8 @@ func (s *Server) newExchange(large bool) *exchange {
 	x := &exchange{Server: s, request: account{memory: s.requestMemory}, response: account{memory: s.responseMemory}}
 	if large {
 		x.buffers = bufferPool.Get().(*buffers)
-		if x.pooled = x.request.cover(cap(x.body) + cap(x.out)); x.pooled {
+		x.pooled = x.request.cover(cap(x.body) + cap(x.out))
+		if x.pooled {
 			return x
 		}
 	}
@@ -100,7 +101,7 @@ func (x *exchange) read(r io.Reader, length int64) *failure {
 	}
 	for length <= int64(limit) && len(x.body) <= limit {
 		if len(x.body) == cap(x.body) {
-			size := max(min(4*len(x.body)+firstRead, most), len(x.body)) + 1 // the last byte finds the end
+			size := max(min(4*len(x.body)+firstRead, most), len(x.body)) + 1 // one extra byte, to detect the end of the body
 			if !x.request.cover(size) {
 				return errNoRequestMemory
 			}
@@ -160,7 +161,7 @@ func openResult(out, id []byte) []byte {
 	return append(append(append(out, `{"jsonrpc":"2.0","id":`...), id...), `,"result":`...)
 }
 
-// rewind returns the response up to a point, and lets go of a large remainder.
+// rewind truncates the response at a point, and frees the rest if it is large.
 func (x *exchange) rewind(length int) []byte {
 	if len(x.out)-length > freeBytes {
 		return slices.Clone(x.out[:length])

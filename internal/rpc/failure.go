@@ -55,7 +55,8 @@ func brief(err error) string {
 	return text
 }
 
-// append writes the whole response. The id is nil if no call is to blame.
+// append writes the whole response. The id is nil if the error belongs to no single
+// call.
 func (f *failure) append(out, id []byte) []byte {
 	out = append(out, `{"jsonrpc":"2.0"`...)
 	if id != nil {

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// listener refuses connections over the limit at once. Left in the kernel's
-// queue, their clients would only see a server that hangs.
+// listener refuses connections over the limit at once. If they were left in the
+// kernel's queue, their clients would see a server that hangs.
 type listener struct {
 	net.Listener
 	server *Server
@@ -31,7 +31,7 @@ func (l *listener) Accept() (net.Conn, error) {
 
 // turnAway answers a request that was not read, and closes its connection.
 func turnAway(c net.Conn, f *failure) {
-	const patience = time.Second // never used up on a new connection, whose buffer is empty
+	const patience = time.Second // never reached on a new connection, whose send buffer is empty
 	body := f.append(nil, nil)
 	_ = c.SetWriteDeadline(time.Now().Add(patience))
 	_, _ = fmt.Fprintf(c, "HTTP/1.1 %d %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\nConnection: close\r\n\r\n%s",

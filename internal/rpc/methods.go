@@ -15,7 +15,7 @@ type kind uint8
 
 const (
 	light       kind = iota
-	readsBlocks      // it may take megabytes, so it waits for a turn
+	readsBlocks      // it may use megabytes, so only a few run at once
 	broadcasts       // its transaction is submitted beforehand
 	subscribes       // it needs a WebSocket
 )

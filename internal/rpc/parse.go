@@ -13,7 +13,8 @@ import (
 func (x *exchange) parse() (f *failure) {
 	x.batch = isBatch(x.body)
 	var plain bool
-	if x.calls, plain = scanBroadcasts(x.calls, x.body, x.limits.MaxBatch); !plain {
+	x.calls, plain = scanBroadcasts(x.calls, x.body, x.limits.MaxBatch)
+	if !plain {
 		clear(x.calls)
 		if x.calls, f = decodeCalls(x.calls[:0], x.body, x.batch, x.limits.MaxBatch); f != nil {
 			return f
@@ -81,7 +82,8 @@ func checkShape(body []byte, batch bool, maxBatch int) *failure {
 				i++
 			}
 		case c == '[' || c == '{':
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return invalidRequest("the JSON is nested more than %d deep", maxDepth)
 			}
 		case c == ']' || c == '}':
@@ -93,7 +95,8 @@ func checkShape(body []byte, batch bool, maxBatch int) *failure {
 			if calls > maxBatch {
 				return invalidRequest("batch request exceeds maximum (%d) allowed number of requests", maxBatch)
 			}
-			if values++; values > maxValues {
+			values++
+			if values > maxValues {
 				return invalidRequest("the JSON has more than %d values", maxValues)
 			}
 		}

@@ -5,9 +5,9 @@ import (
 	"encoding/base64"
 )
 
-// scanBroadcasts reads a request that holds nothing but plainly written
-// broadcasts, many times faster than decodeCalls and with the same outcome. It
-// reports false for anything else, right or wrong.
+// scanBroadcasts reads a request that holds nothing but plainly written broadcasts,
+// many times faster than decodeCalls and with the same outcome. It reports false for
+// any other request, valid or not.
 func scanBroadcasts(calls []call, body []byte, maxBatch int) ([]call, bool) {
 	s := scanner{rest: body}
 	batch := s.take('[')
@@ -43,7 +43,8 @@ func (s *scanner) skipSpace() {
 // take consumes c, if that is what comes after any spaces.
 func (s *scanner) take(c byte) bool {
 	if len(s.rest) == 0 || s.rest[0] != c {
-		if s.skipSpace(); len(s.rest) == 0 || s.rest[0] != c {
+		s.skipSpace()
+		if len(s.rest) == 0 || s.rest[0] != c {
 			return false
 		}
 	}
@@ -101,7 +102,8 @@ func (s *scanner) id(c *call) bool {
 				return false
 			}
 		}
-		if n++; n > min(len(text), maxIDBytes) {
+		n++
+		if n > min(len(text), maxIDBytes) {
 			return false
 		}
 	} else {

@@ -24,7 +24,7 @@ var (
 	errNoBlockIndex = errors.New("block indexing is disabled")
 )
 
-// indexError puts the index's errors in the words that clients know.
+// indexError translates the index's errors into the messages that clients expect.
 func indexError(ctx context.Context, err, disabled error) error {
 	switch {
 	case errors.Is(err, index.ErrDisabled):

@@ -30,7 +30,8 @@ type Server struct {
 	commits, submissions, queries          *semaphore.Weighted
 	readers, encoders                      *semaphore.Weighted
 
-	// running is shared by the requests, and taken for good by Serve at its end.
+	// running is read-locked by each request. When Serve ends, it takes the write lock
+	// to wait for them, and sets stopped so that no more begin.
 	running sync.RWMutex
 	stopped bool
 }

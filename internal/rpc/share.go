@@ -27,7 +27,7 @@ func (a *account) cover(size int) bool {
 	return true
 }
 
-// await is cover for an empty account, waiting for room.
+// await is like cover for an empty account, but waits for room.
 func (a *account) await(ctx context.Context, size int) error {
 	if err := a.memory.Acquire(ctx, int64(size-freeBytes)); err != nil {
 		return err
@@ -69,7 +69,7 @@ func ask[T any](ctx context.Context, slots *semaphore.Weighted, call func(contex
 	return none, gaveUp(ctx, "the application")
 }
 
-// gaveUp explains the end of a context.
+// gaveUp returns the error for a call whose context has ended.
 func gaveUp(ctx context.Context, awaited string) error {
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return fmt.Errorf("timed out waiting for %s", awaited)

@@ -40,8 +40,9 @@ func (s *Server) allowsOrigin(r *http.Request) bool {
 	return s.cors != nil && s.cors.OriginAllowed(r)
 }
 
-// guardLoopback refuses a page whose site has pointed its own name at loopback, and
-// so passes for one of ours. Such a page must name our port; a proxy has another.
+// guardLoopback stops DNS rebinding: it refuses a page whose site has pointed its
+// own name at loopback, and so looks like one of ours. Such a page must use our
+// port, whereas a proxy has another.
 func (s *Server) guardLoopback(listening net.Addr, serve http.HandlerFunc) http.HandlerFunc {
 	tcp, ok := listening.(*net.TCPAddr)
 	if !ok || !tcp.IP.IsLoopback() {
@@ -59,13 +60,15 @@ func (s *Server) guardLoopback(listening net.Addr, serve http.HandlerFunc) http.
 	}
 }
 
-// isLocal admits the names to which browsers say what site a request is from.
+// isLocal accepts the host names for which browsers report which site a request is
+// from.
 func isLocal(name string) bool {
 	ip, _ := netip.ParseAddr(name) // the zero address is not loopback
 	return ip.IsLoopback() && !ip.Is4In6() || strings.HasSuffix("."+name, ".localhost")
 }
 
-// mayBeFromPage goes by headers that a page cannot take out of its requests.
+// mayBeFromPage reports whether a request may come from a web page, judging by
+// headers that a page cannot remove.
 func mayBeFromPage(r *http.Request) bool {
 	return r.Header.Get("Origin") != "" || r.Method != http.MethodPost && r.Header.Values("Accept-Language") != nil
 }

@@ -19,7 +19,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
-// dialect is the version by which clients choose how to read our answers.
+// dialect is the CometBFT version that we report, from which clients choose how to
+// parse our answers.
 const dialect = "0.38.0"
 
 func (x *exchange) health(context.Context, *call) error {
@@ -79,7 +80,7 @@ func (s *Server) ends(level consensus.Level) (latest, earliest summary, err erro
 		if latest, err = s.summarize(level); err == nil {
 			earliest, err = s.summarize(base)
 		}
-		// Pruning may take a block between the look at its level and the read.
+		// A block may be pruned between looking up its level and reading it.
 		if !errors.Is(err, store.ErrPruned) || base == s.base() && level == s.cfg.Level() {
 			return latest, earliest, err
 		}
@@ -112,7 +113,7 @@ func (s *Server) appendBaker(out []byte, key sig.PublicKey, level consensus.Leve
 	return append(appendValidator(out, s.cfg.Genesis.Protocol.Keys, key.Bytes(), power), '}'), nil
 }
 
-// appendNodeInfo leaves the object open.
+// appendNodeInfo appends a JSON object without its closing brace.
 func (s *Server) appendNodeInfo(out []byte, id peer.ID, address, moniker string, appVersion uint64) []byte {
 	out = appendUint64(out, `{"protocol_version":{"p2p":`, version.P2PProtocol)
 	out = appendUint64(out, `,"block":`, version.BlockProtocol)

@@ -82,8 +82,8 @@ func (s *session) close(chosen func(*stream) bool) (closed int) {
 	return closed
 }
 
-// relay sends a stream's events until it ends, and tells the client if that was
-// not its own doing.
+// relay sends a stream's events until it ends, and tells the client unless the
+// client ended it itself.
 func (s *session) relay(ctx context.Context, st *stream) {
 	var err error
 	for err == nil {
@@ -128,7 +128,8 @@ func (x *exchange) encodeEvent(ctx context.Context, id []byte, event *coretypes.
 	if err := x.encode(event); err != nil {
 		return false, err
 	}
-	if x.out = append(x.out, '}'); len(x.out) > x.limits.MaxResponseBytes {
+	x.out = append(x.out, '}')
+	if len(x.out) > x.limits.MaxResponseBytes {
 		return false, fmt.Errorf("an event has %d bytes, over the limit of %d", len(x.out), x.limits.MaxResponseBytes)
 	}
 	return x.response.cover(len(x.out)), nil

@@ -43,7 +43,7 @@ func (x *exchange) validators(_ context.Context, c *call) error {
 	return nil
 }
 
-// appendValidator leaves the object open.
+// appendValidator appends a JSON object without its closing brace.
 func appendValidator(out []byte, scheme string, key []byte, power int64) []byte {
 	keyType := ed25519.PubKeyName
 	if scheme == sig.NameBLS {

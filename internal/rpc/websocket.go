@@ -49,12 +49,12 @@ func (s *Server) serveWebSocket(w http.ResponseWriter, r *http.Request) {
 	session.tasks.Wait()
 }
 
-// waitingBytes stands for the goroutine and the response of a message that waits
-// for a block.
+// waitingBytes is the memory charged for the goroutine and the response of a message
+// that waits for a block.
 const waitingBytes = 12 << 10
 
-// serveMessage reports whether the session goes on. Messages are served in
-// order, except that those which wait for a block do so on the side.
+// serveMessage reports whether the session goes on. Messages are served in order,
+// except that those which wait for a block do so on their own goroutines.
 func (s *session) serveMessage(ctx context.Context) bool {
 	x := s.newExchange(false)
 	x.session = s
@@ -66,7 +66,8 @@ func (s *session) serveMessage(ctx context.Context) bool {
 		x.release()
 		return ok && s.send(ctx, f.append(nil, nil))
 	}
-	// A socket may have any number of these, so nothing of them is free.
+	// A socket may have any number of these, so all their memory counts against the
+	// limit.
 	waits := slices.ContainsFunc(x.calls, func(c call) bool { return c.method == broadcastCommit })
 	if waits && !x.request.cover(freeBytes+x.size()+waitingBytes) {
 		for i, c := range x.calls {
@@ -77,7 +78,8 @@ func (s *session) serveMessage(ctx context.Context) bool {
 	finish := func() {
 		defer x.release()
 		defer cancel()
-		if x.answer(calling); len(x.out) > 0 {
+		x.answer(calling)
+		if len(x.out) > 0 {
 			s.send(ctx, x.out)
 		}
 		for _, stream := range x.streams {

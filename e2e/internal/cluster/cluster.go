@@ -11,7 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Patience bounds every wait. It is far above what any takes on an idle machine.
+// Patience is the timeout of every wait. It is far above what any takes on an idle
+// machine.
 const Patience = 2 * time.Minute
 
 // Result is the outcome of a command.

@@ -111,7 +111,8 @@ func splitCommands(t testing.TB, block string) (commands []string) {
 		if trimmed := strings.TrimSpace(line); command == "" && (trimmed == "" || trimmed[0] == '#') {
 			continue
 		}
-		if command += line; strings.HasSuffix(line, "\\\n") {
+		command += line
+		if strings.HasSuffix(line, "\\\n") {
 			continue
 		}
 		if complaint, err := exec.CommandContext(t.Context(), "bash", "-n", "-c", command).CombinedOutput(); err == nil && len(complaint) == 0 {

@@ -87,7 +87,7 @@ func newHost(t testing.TB, name string, number int) *Host {
 func remove(name string) error {
 	pids, err := exec.Command("ip", "netns", "pids", name).Output()
 	for field := range strings.FieldsSeq(string(pids)) {
-		// A thread of our own may be visiting.
+		// One of this process's own threads may be inside the namespace.
 		if pid, _ := strconv.Atoi(field); pid > 0 && pid != os.Getpid() {
 			_ = syscall.Kill(pid, syscall.SIGKILL) // it may have just exited
 		}
@@ -102,7 +102,7 @@ func removeOrphans() {
 		var pid int
 		name := filepath.Base(path)
 		if _, err := fmt.Sscanf(name, namePrefix+"%d-", &pid); err == nil && errors.Is(syscall.Kill(pid, 0), syscall.ESRCH) {
-			_ = remove(name) // another test may be at it too
+			_ = remove(name) // another test may be removing it too
 		}
 	}
 }

@@ -3,16 +3,17 @@ package kv
 import "slices"
 
 const (
-	// maxBonds bounds an account's record, which each of its moves rewrites.
-	// An account that has this many must let some unbond before it delegates.
+	// maxBonds bounds the size of an account's record, which each of its stake
+	// transactions rewrites. An account that has this many must let some unbond before
+	// it delegates.
 	maxBonds = 256
 	// maxBondsAlike bounds an account's bonded, and its unbonding, lots with
 	// one baker. A further lot joins the newest.
 	maxBondsAlike = 8
 )
 
-// A bond is a lot of stake, which answers for its baker's faults at the levels
-// from From to Until.
+// A bond is one lot of delegated stake. It can be slashed for its baker's faults at
+// the levels from From to Until.
 type bond struct {
 	Baker   Address `json:"baker"`
 	Amount  Amount  `json:"amount"`
@@ -45,8 +46,8 @@ func (a *account) bondedTo(baker Address) (sum Amount) {
 	return sum
 }
 
-// addBond adds a lot. Where two must merge, the result answers for all that
-// either did.
+// addBond adds a lot. If two must merge, the result can be slashed for the levels of
+// both.
 func (a *account) addBond(lot bond) {
 	alike, newest := 0, 0
 	for i, b := range a.Bonds {
@@ -63,7 +64,8 @@ func (a *account) addBond(lot bond) {
 	b.From, b.Until, b.Slashed = min(b.From, lot.From), max(b.Until, lot.Until), b.Slashed && lot.Slashed
 }
 
-// unbond ends the rule of some bonded stake after a level, newest lots first.
+// unbond makes some bonded stake stop counting as voting power after a level, newest
+// lots first.
 func (a *account) unbond(baker Address, amount Amount, until int64) {
 	for i := len(a.Bonds) - 1; i >= 0 && amount > 0; i-- {
 		if lot := a.Bonds[i]; lot.Baker == baker && !lot.unbonding() {

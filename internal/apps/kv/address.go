@@ -11,7 +11,7 @@ import (
 // Address names an account or a baker. As text it is in upper-case hex.
 type Address sig.Address
 
-// nobody is the account that owns genesis stake which no account delegated.
+// nobody is the zero address. It owns the genesis stake that no account delegated.
 var nobody Address
 
 // AddressOf returns the address of an account's or a baker's public key.

@@ -21,8 +21,8 @@ var errNoChain = errors.New("kv: InitChain has not been called")
 
 // Options configures Open. The zero value suits a chain with default settings.
 type Options struct {
-	// CommitteeDelay is the chain's committee_delay; 0 means 1. Stake moved at
-	// level ℓ rules from ℓ + 1 + CommitteeDelay.
+	// CommitteeDelay is the chain's committee_delay; 0 means 1. Stake moved at level ℓ
+	// takes effect from ℓ + 1 + CommitteeDelay.
 	CommitteeDelay int64
 	// BakerScheme, if set, checks bakers' keys instead of the chain's key type.
 	BakerScheme sig.Scheme
@@ -37,8 +37,8 @@ type App struct {
 	abci.BaseApplication
 	opts Options
 
-	// executing orders the calls that change the state. Its holder may read
-	// the state without mu, so that a block never waits for readers but to commit.
+	// executing serializes the calls that change the state. Its holder may read the
+	// state without mu, so a block waits for readers only when it commits.
 	executing sync.Mutex
 	finalized *outcome // awaits Commit
 

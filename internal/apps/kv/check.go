@@ -22,8 +22,9 @@ const (
 
 var admitted = &abci.ResponseCheckTx{}
 
-// CheckTx admits a write by its form alone. It admits a move that would succeed
-// on the committed state after its account's earlier waiting moves.
+// CheckTx admits a write if it is well formed. It admits a move (a stake
+// transaction) that would succeed on the committed state after its account's earlier
+// waiting moves.
 func (a *App) CheckTx(_ context.Context, req *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
 	_, m, err := parseTx(req.Tx)
 	if m != nil {
@@ -98,7 +99,7 @@ func (w *waitingMoves) add(m *move, earlier []*move) {
 	defer w.mu.Unlock()
 	moves, known := w.moves[m.from]
 	if len(earlier) < len(moves) && bytes.Equal(moves[len(earlier)].body, m.body) {
-		return // checked again: those after it still stand
+		return // a recheck: the moves after it are still valid
 	}
 	if w.moves == nil || !known && len(w.moves) >= maxWaitingAccounts {
 		w.moves = map[Address][]*move{}

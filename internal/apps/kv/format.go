@@ -7,9 +7,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/storage/migrate"
 )
 
-// format gains a step with each change of the layout on disk. The application's
-// hash covers records as they were first encoded, and no step may change that:
-// the blocks of every chain name it.
+// format lists the migrations. Add a step for each change of the layout on disk. The
+// application's hash covers records as they were first encoded, and no step may
+// change that, because the blocks of every chain contain the hash.
 var format = migrate.Format{VersionKey: []byte(keyFormat), CursorKey: []byte(keyMigration)}
 
 // hashedFormat is the version in the hash of a genesis, whatever the disk's is.

@@ -62,7 +62,7 @@ func genesisState(req *abci.RequestInitChain, opts Options) (*state, error) {
 		return nil, fmt.Errorf("app_state: %w", err)
 	}
 	s := &state{disk: disk.NewMemory(), rules: r, head: head{Time: req.Time.UnixNano()}}
-	f := founding{ledger: newLedger(s, s.head)}
+	f := genesisLedger{ledger: newLedger(s, s.head)}
 	for i, a := range g.Accounts {
 		if err := f.addAccount(a); err != nil {
 			return nil, fmt.Errorf("app_state.accounts[%d]: %w", i, err)
@@ -84,13 +84,13 @@ func genesisState(req *abci.RequestInitChain, opts Options) (*state, error) {
 	return s, nil
 }
 
-// founding is a ledger in which stake can be made.
-type founding struct {
+// genesisLedger is a ledger that can mint stake, which only genesis may do.
+type genesisLedger struct {
 	*ledger
 	supply Amount
 }
 
-func (f *founding) mint(amount Amount) error {
+func (f *genesisLedger) mint(amount Amount) error {
 	if amount > math.MaxInt64-f.supply {
 		return fmt.Errorf("all stake adds up to more than %d", int64(math.MaxInt64))
 	}
@@ -98,7 +98,7 @@ func (f *founding) mint(amount Amount) error {
 	return nil
 }
 
-func (f *founding) addAccount(g GenesisAccount) error {
+func (f *genesisLedger) addAccount(g GenesisAccount) error {
 	if g.Address == nobody {
 		return errors.New("the address is missing")
 	}
@@ -114,7 +114,7 @@ func (f *founding) addAccount(g GenesisAccount) error {
 	return f.mint(g.Balance)
 }
 
-func (f *founding) addBond(owner Address, key []byte, amount Amount) error {
+func (f *genesisLedger) addBond(owner Address, key []byte, amount Amount) error {
 	if amount <= 0 {
 		return errors.New("the amount must be above 0")
 	}
@@ -138,8 +138,8 @@ func (f *founding) addBond(owner Address, key []byte, amount Amount) error {
 	return nil
 }
 
-// addValidators gives nobody the power that no account delegated.
-func (f *founding) addValidators(validators []abci.ValidatorUpdate) error {
+// addValidators assigns the power that no account delegated to the nobody address.
+func (f *genesisLedger) addValidators(validators []abci.ValidatorUpdate) error {
 	listed := map[Address]bool{}
 	for i, v := range validators {
 		key := f.base.rules.unwrap(v.PubKey)

@@ -12,7 +12,7 @@ const (
 	// MaxBakers bounds the table of bakers. When it is full, stake can go only
 	// to those in it.
 	MaxBakers = 1000
-	// SlashDivisor sets the price of a fault: one part in 20.
+	// SlashDivisor sets the share of stake that a fault burns: one part in 20.
 	SlashDivisor = 20
 )
 
@@ -35,7 +35,7 @@ func (t *table) power() (sum Amount) {
 	return sum
 }
 
-// A ledger is a draft of changes to stake, over a state that it only reads.
+// A ledger collects uncommitted changes to stake, over a state that it only reads.
 // Genesis bounds the sum of all stake and nothing mints more, so no sum overflows.
 type ledger struct {
 	base         *state
@@ -64,12 +64,14 @@ func (l *ledger) addStake(baker Address, key []byte, change Amount) {
 	if !ok {
 		t.Bakers = slices.Insert(t.Bakers, i, Baker{Address: baker, Key: key})
 	}
-	if t.Bakers[i].Stake += change; t.Bakers[i].Stake == 0 {
+	t.Bakers[i].Stake += change
+	if t.Bakers[i].Stake == 0 {
 		t.Bakers = slices.Delete(t.Bakers, i, i+1)
 	}
 }
 
-// peek returns an account, which is part of the draft only if edit made it so.
+// peek returns an account for reading. Changes to it are saved only if edit was
+// called for it.
 func (l *ledger) peek(address Address) (*account, error) {
 	if a, ok := l.accounts[address]; ok {
 		return a, nil
@@ -87,9 +89,9 @@ func (l *ledger) edit(address Address) (*account, error) {
 	return a, err
 }
 
-// release returns to the balance the stake that no evidence in a later block
-// can reach. It runs when an account is used, so that no block has a queue to
-// work through and an empty one changes nothing.
+// release returns to the balance the unbonded stake that evidence can no longer
+// slash. It runs when an account is used, so that no block has a queue to work
+// through and an empty one changes nothing.
 func (l *ledger) release(a *account) error {
 	var held []bond
 	for _, b := range a.Bonds {
@@ -109,8 +111,9 @@ func (l *ledger) release(a *account) error {
 	return nil
 }
 
-// lastRuled is the last level whose committee does not feel a change made now.
-func (l *ledger) lastRuled() int64 { return l.now.Level + l.base.rules.Delay }
+// lastUnaffected returns the last level whose committee is not affected by a change
+// made now.
+func (l *ledger) lastUnaffected() int64 { return l.now.Level + l.base.rules.Delay }
 
 func (l *ledger) bond(owner Address, a *account, key []byte, amount Amount, from int64) {
 	baker := AddressOf(key)
@@ -120,14 +123,14 @@ func (l *ledger) bond(owner Address, a *account, key []byte, amount Amount, from
 }
 
 func (l *ledger) unbond(a *account, baker Address, amount Amount) {
-	a.unbond(baker, amount, l.lastRuled())
+	a.unbond(baker, amount, l.lastUnaffected())
 	l.addStake(baker, nil, -amount)
-	l.table.LastUntil = l.lastRuled()
+	l.table.LastUntil = l.lastUnaffected()
 }
 
-// punish burns a share of the stake that stood behind a baker at the level of
-// its fault, each lot at most once. It bans the baker, unless it is the last.
-// It must come before the block's moves, whose delegators it would not see.
+// punish burns a share of the stake that was bonded to a baker at the level of its
+// fault, each lot at most once. It bans the baker, unless it is the last. It must
+// run before the block's moves, whose delegators it would not see.
 func (l *ledger) punish(baker Address, fault int64) error {
 	delegators, err := l.base.delegators(baker)
 	if err != nil {

@@ -73,12 +73,13 @@ func (l *ledger) delegate(a *account, m *move) error {
 		}
 	}
 	a.Balance -= m.amount
-	l.bond(m.from, a, m.target, m.amount, l.lastRuled()+1)
+	l.bond(m.from, a, m.target, m.amount, l.lastUnaffected()+1)
 	return nil
 }
 
-// admitBaker lets a key into the table. A key has one encoding for good, or it
-// could sit in a committee twice, or come back from a ban under a new address.
+// admitBaker lets a key into the table. A key must always use the same encoding.
+// Otherwise it could be in a committee twice, or return from a ban under a new
+// address.
 func (l *ledger) admitBaker(m *move) error {
 	baker := m.to()
 	if len(l.table.Bakers) >= MaxBakers {

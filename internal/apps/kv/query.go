@@ -39,8 +39,8 @@ type Delegation struct {
 	Amount Amount  `json:"amount"`
 }
 
-// Unbonding is stake that joins the balance once the chain is past both
-// AfterLevel and AfterTime. AfterTime is zero while the stake still rules.
+// Unbonding is stake that joins the balance once the chain is past both AfterLevel
+// and AfterTime. AfterTime is zero while the stake still counts as voting power.
 type Unbonding struct {
 	Baker      Address   `json:"baker"`
 	Amount     Amount    `json:"amount"`
@@ -48,7 +48,7 @@ type Unbonding struct {
 	AfterTime  time.Time `json:"after_time,omitzero"`
 }
 
-// Bakers is the answer to PathBakers: the stake as it stands, which rules after
+// Bakers is the answer to PathBakers: the current stake, which takes effect after
 // the committee delay.
 type Bakers struct {
 	Bakers []Baker `json:"bakers"` // by address

@@ -15,7 +15,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 )
 
-// rules are what genesis fixes for good.
+// rules are the parameters that genesis fixes permanently.
 type rules struct {
 	ChainID string `json:"chain_id"`
 	KeyType string `json:"key_type"` // of bakers, as ABCI names it
@@ -54,7 +54,8 @@ func newRules(req *abci.RequestInitChain, opts Options) (*rules, error) {
 }
 
 func (r *rules) chooseScheme(override sig.Scheme) (err error) {
-	if r.scheme = override; override == nil {
+	r.scheme = override
+	if override == nil {
 		if r.scheme, err = sig.ByName(schemeNames[r.KeyType]); err != nil {
 			return err
 		}

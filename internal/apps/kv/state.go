@@ -22,7 +22,7 @@ const (
 	prefixDelegator = "d" // + baker + account: true, if it ever delegated there
 	prefixEncoding  = "e" // + a key's identity: the address of its one encoding
 	prefixBanned    = "x" // + baker: true
-	prefixTime      = "t" // + level: its time, if stake stopped ruling after it
+	prefixTime      = "t" // + level: its time, if some stake stopped counting after it
 	keyFormat       = "F"
 	keyHead         = "H"
 	keyMigration    = "M"
@@ -48,7 +48,8 @@ type head struct {
 	Hash  []byte `json:"hash"`
 }
 
-// state is what has been committed: the disk, and over it what is not yet there.
+// state is what has been committed: the data on disk, overlaid with the changes not
+// yet saved.
 type state struct {
 	disk  disk.Disk
 	rules *rules // nil before InitChain

@@ -11,9 +11,9 @@ import (
 // MaxKeyBytes bounds a key, which is copied into events and indexes.
 const MaxKeyBytes = 4096
 
-// A stake transaction is stakePrefix and then, in lower-case hex, a body and
-// its signature. It has no = and every write has one, so neither can pass for
-// the other. The body is kind, signer's key, nonce, amount and target.
+// A stake transaction is stakePrefix and then, in lower-case hex, a body and its
+// signature. It contains no "=" and every write contains one, so the two cannot be
+// confused. The body is kind, signer's key, nonce, amount and target.
 const (
 	stakePrefix    = "stake:"
 	signingDomain  = "tenderbake/kv/stake/1"

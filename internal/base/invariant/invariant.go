@@ -1,5 +1,5 @@
-// Package invariant stops a node whose own logic has gone wrong, before it can
-// sign or store anything on the strength of it.
+// Package invariant panics when an invariant is broken, so that a bug stops the node
+// before it signs or stores anything wrong.
 package invariant
 
 // Assert panics unless holds is true. It is for conditions that no input can

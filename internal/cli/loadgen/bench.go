@@ -43,7 +43,8 @@ type Config struct {
 	// InFlight bounds the transactions submitted and not yet committed. 0 means 1
 	// in Latency mode, and otherwise a number that suits the engine.
 	InFlight int
-	// Batch is how many transactions one request holds. 0 suits the engine.
+	// Batch is how many transactions one request holds. 0 picks a size that suits the
+	// engine.
 	Batch int
 	// Rate, if above 0, replaces InFlight: so many transactions are offered each
 	// second, whatever becomes of them.
@@ -87,7 +88,7 @@ func (c Config) Validate() error {
 	return nil
 }
 
-// suit fills in the load that was left to us.
+// suit fills in the load parameters that were left at 0, to suit the engine.
 func (c Config) suit(tenderbake bool) Config {
 	if c.Mode == Latency {
 		c.InFlight = cmp.Or(c.InFlight, 1)

@@ -93,7 +93,8 @@ func (n node) commit(ctx context.Context, request []byte) (time.Duration, error)
 // more than the node spends on it. Quotes within strings are escaped, so only a
 // key can match.
 func readReceipts(reply []byte, sent int) (accepted int, why error) {
-	if accepted = min(sent, bytes.Count(reply, []byte(`"code":0,`))); accepted == sent {
+	accepted = min(sent, bytes.Count(reply, []byte(`"code":0,`)))
+	if accepted == sent {
 		return accepted, nil
 	}
 	if _, rest, found := bytes.Cut(reply, []byte(`"error":`)); found {

@@ -31,8 +31,8 @@ func (t *tally) read() counts {
 	return t.counts
 }
 
-// reserve counts n transactions as in flight, once that leaves at most limit; a
-// limit of 0 is none. Whoever ends ctx must call wake.
+// reserve waits until n more transactions in flight would be within limit, and
+// counts them. A limit of 0 means none. Whoever cancels ctx must call wake.
 func (t *tally) reserve(ctx context.Context, n, limit int) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -52,7 +52,8 @@ func (t *tally) wake() {
 	t.room.Broadcast()
 }
 
-// land never counts below 0, since a block may hold other people's transactions.
+// land counts transactions as no longer in flight. The count stops at 0, since a
+// block may hold other clients' transactions.
 func (t *tally) land(n int64) {
 	t.inFlight = max(0, t.inFlight-n)
 	t.room.Broadcast()

@@ -91,9 +91,9 @@ type watcher struct {
 	level int64 // the last one counted
 }
 
-// measure waits out the warm-up, calls begin, and measures. Both ends are
-// arrivals of transactions, so that neither large blocks nor a stall near the
-// end can flatter the rate.
+// measure waits for the warm-up to end, calls begin, and measures. It starts and
+// ends when a block with transactions arrives, so that neither large blocks nor a
+// stall near the end can inflate the rate.
 func (w *watcher) measure(ctx context.Context, begin func()) (s span, err error) {
 	if s.from, err = w.arrivalAfter(ctx, time.Now().Add(w.Warmup)); err != nil {
 		return s, err
@@ -122,7 +122,8 @@ func (w *watcher) arrivalAfter(ctx context.Context, moment time.Time) (mark, err
 			return mark{}, err
 		}
 		if txs > 0 {
-			if last = time.Now(); !last.Before(moment) {
+			last = time.Now()
+			if !last.Before(moment) {
 				return w.mark(w.level), nil
 			}
 		}

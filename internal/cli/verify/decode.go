@@ -1,7 +1,7 @@
 package verify
 
-// This file reads the answers of a node's RPC. A list is measured before it is
-// decoded, since two bytes of JSON can stand for a hundred in memory.
+// This file reads the answers of a node's RPC. A list's length is checked before it
+// is decoded, since two bytes of JSON can take a hundred in memory.
 
 import (
 	"bytes"
@@ -69,7 +69,8 @@ func (m member) scheme() (sig.Scheme, error) {
 	return sig.Ed25519, nil
 }
 
-// commas bounds the length of any list in a text.
+// commas counts the commas in a JSON text, which bounds the length of any list in
+// it.
 func commas(raw []byte) int { return bytes.Count(raw, []byte{','}) }
 
 // value returns the block as a value whose parts match its header.

@@ -27,7 +27,7 @@ const (
 	membersPerPage = 100
 )
 
-// Node is another party's RPC. Nothing that it says is believed.
+// Node is another party's RPC server. Nothing that it says is trusted.
 type Node struct {
 	URL *url.URL
 	// Timeout bounds each call.
@@ -84,7 +84,8 @@ type remote struct {
 	head   consensus.Level
 	// ahead is what is left of the window.
 	ahead []fetched
-	// last spares parsing the keys that a new committee shares with it.
+	// last is the previous committee. Keys that a new one shares with it are not
+	// parsed again.
 	last *chain.Committee
 }
 
@@ -105,7 +106,8 @@ func (r *remote) block(ctx context.Context, level consensus.Level) (block, error
 		calls.Wait()
 	}
 	next := r.ahead[0]
-	if r.ahead = r.ahead[1:]; errors.Is(next.err, client.ErrTooLarge) {
+	r.ahead = r.ahead[1:]
+	if errors.Is(next.err, client.ErrTooLarge) {
 		return r.fetch(ctx, level, largeAnswer)
 	}
 	return next.block, next.err

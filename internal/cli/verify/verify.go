@@ -24,8 +24,8 @@ type Anchor string
 const (
 	AnchorGenesis Anchor = "genesis"
 	AnchorHash    Anchor = "trusted hash"
-	// AnchorStore is the word of a store that is pruned, or whose first
-	// committee came from the application.
+	// AnchorStore trusts the store itself. It is used if the store is pruned, or its
+	// first committee came from the application.
 	AnchorStore Anchor = "store"
 )
 
@@ -86,7 +86,7 @@ type source interface {
 	audit(*chain.Value) error
 }
 
-// A walk goes along a chain.
+// A walk verifies a chain level by level.
 type walk struct {
 	source   source
 	genesis  *chain.Genesis
@@ -102,7 +102,8 @@ type walk struct {
 func run(ctx context.Context, s source, g *chain.Genesis, base, head consensus.Level, anchor Anchor, options Options) (Report, error) {
 	first := base
 	if options.trusts() {
-		if anchor = AnchorHash; options.TrustedLevel != 0 {
+		anchor = AnchorHash
+		if options.TrustedLevel != 0 {
 			first = options.TrustedLevel
 		}
 	}
@@ -165,7 +166,8 @@ func isHashOf(hash []byte, c *chain.Committee) bool {
 	return bytes.Equal(hash, own[:])
 }
 
-// checkPlace ties a value's header, and so its committee, to what is trusted.
+// checkPlace checks a value's header, and so its committee, against what is already
+// trusted.
 func (w *walk) checkPlace(level consensus.Level, v *chain.Value) error {
 	parent := w.parent.value
 	switch {

@@ -18,7 +18,7 @@ import (
 const Path = "/dashboard/"
 
 const (
-	// stateAge is how long one state serves everyone who asks.
+	// stateAge is how long a state document is cached for all clients.
 	stateAge = 200 * time.Millisecond
 	// policy lets the page load only its own files, make no markup from strings,
 	// and be framed by nobody.

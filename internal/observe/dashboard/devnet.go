@@ -27,8 +27,8 @@ type DevnetNode struct {
 	Self bool `json:"self"`
 }
 
-// onlyFromOwnPage refuses another site's page: both one that says so, and one
-// that has had its own name resolve to this machine.
+// onlyFromOwnPage refuses requests from another site's page, whether they are marked
+// as cross-site or use DNS rebinding.
 func onlyFromOwnPage(serve http.HandlerFunc) http.Handler {
 	return http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if host := (&url.URL{Host: r.Host}).Hostname(); host != "localhost" && !net.ParseIP(host).IsLoopback() {
@@ -51,8 +51,9 @@ func (d *Dashboard) serveControl(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "This node serves the page: stop it from another node's dashboard.", http.StatusConflict)
 		return
 	}
-	// Whoever stops this node holds up Start and Stop, and waits for this node's
-	// requests to end. So this one must be able to end before its work does.
+	// A caller that is stopping this node blocks Start and Stop, and waits for this
+	// node's requests to end. So this request must be able to end before its work
+	// does.
 	done := make(chan error, 1)
 	go func() {
 		if action == "start" {

@@ -26,7 +26,8 @@ type History struct {
 	past
 }
 
-// past is three rings, which readers copy whole so as to hold the lock briefly.
+// past is three ring buffers, which readers copy whole so as to hold the lock
+// briefly.
 type past struct {
 	began, last time.Time // when the first block and the latest were added
 	seconds     [plotSeconds + 1]tally
@@ -111,7 +112,7 @@ func (p *past) wholeSeconds(now time.Time) (tallies []tally) {
 	return tallies
 }
 
-// newestFirst unrolls a ring that was given count items.
+// newestFirst lists the items of a ring buffer to which count were added.
 func newestFirst[T any](ring [recentRows]T, count int) (items []T) {
 	for i := count - 1; i >= max(0, count-recentRows); i-- {
 		items = append(items, ring[i%recentRows])

@@ -50,12 +50,12 @@ func (c Cause) Fault() bool {
 const (
 	// patience is the shortest wait that is reported, however short rounds are.
 	patience = 2 * time.Second
-	// stallRounds first rounds without a block are a stall. One absent proposer
-	// costs less.
+	// stallRounds is how many first-round durations without a block count as a stall.
+	// One absent proposer costs less.
 	stallRounds = 3
 	// longStep is more than the replica takes for a step on a slow disk.
 	longStep = 5 * time.Second
-	// refusalAge is how long a refused peer stays a suspect.
+	// refusalAge is how long a refused peer is still considered a possible cause.
 	refusalAge = 5 * time.Minute
 )
 
@@ -70,8 +70,8 @@ type Facts struct {
 	Now     time.Time
 	Genesis *chain.Genesis
 	View    *replica.View
-	// Poll is the last view at this level in which a proposal had had its time
-	// to gather preendorsements, or nil.
+	// Poll is the last view at this level that was taken late enough after a proposal
+	// for every live member to have preendorsed, or nil.
 	Poll    *replica.View
 	PollAge time.Duration
 	// Idle is the time since the last block was committed, or the node started.
@@ -82,7 +82,7 @@ type Facts struct {
 	Names []string
 
 	App Call
-	// Signing is how long the signer has been over its current call.
+	// Signing is how long the signer's current call has been running.
 	Signing   time.Duration
 	SignerErr error
 	// Step is how long the replica has been in its current step.
@@ -108,10 +108,12 @@ func Diagnose(f *Facts) Diagnosis {
 	for _, member := range d.Missing {
 		d.MissingPower += f.View.Committee.Power(member)
 	}
-	if d.Cause, d.Sentence = f.ownFault(); d.Cause != "" {
+	d.Cause, d.Sentence = f.ownFault()
+	if d.Cause != "" {
 		return d
 	}
-	if d.Cause, d.Sentence = f.waiting(); d.Cause != "" {
+	d.Cause, d.Sentence = f.waiting()
+	if d.Cause != "" {
 		return d
 	}
 	if d.Stalled {

@@ -146,28 +146,28 @@ func TestUptimeIsTheShareOfChecksPassed(t *testing.T) {
 
 func TestTheLogHasEachLastingChangeOnce(t *testing.T) {
 	var log bytes.Buffer
-	herald := Herald{Log: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))}
+	changes := ChangeLogger{Log: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))}
 	for _, cause := range []Cause{Starting, Starting, Healthy, Healthy, Clock, Healthy, NoPeers, NoPeers, NoPeers, Healthy, Healthy, Healthy} {
-		herald.Check(t.Context(), Diagnosis{Cause: cause})
+		changes.Check(t.Context(), Diagnosis{Cause: cause})
 	}
 	require.Regexp(t, `^.*cause=no_peers\n.*cause=healthy\n$`, log.String())
 }
 
 func TestTheLogSaysWhenAKnownFaultStopsTheChain(t *testing.T) {
 	var log bytes.Buffer
-	herald := Herald{Log: slog.New(slog.NewTextHandler(&log, nil))}
+	changes := ChangeLogger{Log: slog.New(slog.NewTextHandler(&log, nil))}
 	for _, stalled := range []bool{false, false, true, true, true} {
-		herald.Check(t.Context(), Diagnosis{Cause: SigningRecord, Stalled: stalled})
+		changes.Check(t.Context(), Diagnosis{Cause: SigningRecord, Stalled: stalled})
 	}
 	require.Equal(t, 2, strings.Count(log.String(), "\n"))
 }
 
 func TestTheLogFollowsNewWordsButNotNewFigures(t *testing.T) {
 	var log bytes.Buffer
-	herald := Herald{Log: slog.New(slog.NewTextHandler(&log, nil))}
+	changes := ChangeLogger{Log: slog.New(slog.NewTextHandler(&log, nil))}
 	for _, sentence := range []string{"30s ahead", "1m2s ahead", "30s behind"} {
 		for range 2 * quietChecks {
-			herald.Check(t.Context(), Diagnosis{Cause: Clock, Sentence: sentence})
+			changes.Check(t.Context(), Diagnosis{Cause: Clock, Sentence: sentence})
 		}
 	}
 	require.Regexp(t, `^.*30s ahead.*\n.*30s behind.*\n$`, log.String())

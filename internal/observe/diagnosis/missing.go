@@ -116,7 +116,7 @@ func (f *Facts) name(member int) string {
 // ClockOff reports whether two clocks differ by enough to cost rounds.
 func (f *Facts) ClockOff(offset time.Duration) bool { return offset.Abs() > f.firstRound()/2 }
 
-// clip makes another party's text fit for a sentence.
+// clip shortens text from another party, for use in a diagnosis.
 func clip(text string, limit int) string {
 	if len(text) > limit {
 		text = strings.ToValidUTF8(text[:limit], "") + "…"

@@ -12,8 +12,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica"
 )
 
-// clockPatience is how long a clock must seem wrong. A status that is read late
-// makes it seem so until the next one comes.
+// clockPatience is how long a clock must seem wrong before it is reported. A status
+// that is read late makes it seem so until the next one comes.
 const clockPatience = 4 * time.Second
 
 // A Watch remembers the little that a diagnosis needs of the past. It is safe
@@ -53,12 +53,12 @@ type Report struct {
 	Uptime []float64
 }
 
-// NewWatch returns the watch of a node that starts now. See must come before Report.
+// NewWatch returns the watch of a node that starts now. Call See before Report.
 func NewWatch(genesis *chain.Genesis, names map[sig.Address]string, now time.Time) *Watch {
 	return &Watch{genesis: genesis, names: names, committed: now, clockRight: now}
 }
 
-// Committed notes a block, which the committee decided by an eQC.
+// Committed records a block, with the committee and the eQC that decided it.
 func (w *Watch) Committed(now time.Time, value *chain.Value, committee *chain.Committee, qc *consensus.QC) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

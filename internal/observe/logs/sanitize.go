@@ -27,8 +27,9 @@ func Sanitize(text string) string {
 	return string(out)
 }
 
-// SanitizeJSON escapes what JSON lets stand in a string but a terminal obeys,
-// such as C1 controls and changes of direction. The meaning stays the same.
+// SanitizeJSON escapes the characters that JSON allows in a string but a terminal
+// interprets, such as C1 controls and bidirectional overrides. The meaning stays the
+// same.
 func SanitizeJSON(encoded []byte) []byte {
 	out := make([]byte, 0, len(encoded))
 	for _, r := range string(encoded) {

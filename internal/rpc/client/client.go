@@ -44,7 +44,7 @@ func ParseURL(address string) (*url.URL, error) {
 	return parsed, nil
 }
 
-// WithoutRedirects returns an HTTP client that a node cannot send elsewhere.
+// WithoutRedirects returns an HTTP client that does not follow redirects.
 func WithoutRedirects(transport *http.Transport, timeout time.Duration) *http.Client {
 	return &http.Client{
 		Transport: transport, Timeout: timeout,

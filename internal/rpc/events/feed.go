@@ -51,7 +51,8 @@ func (b *Bus) Follow() *Feed {
 	return f
 }
 
-// Ready yields when Peek may have something new to say.
+// Ready returns a channel that is signalled when the result of Peek may have
+// changed.
 func (f *Feed) Ready() <-chan struct{} { return f.ready }
 
 // Peek returns the oldest block, which is nil if there is none, or why the
@@ -65,7 +66,7 @@ func (f *Feed) Peek() (*Block, error) {
 	return f.queue[0].block, nil
 }
 
-// Pop lets go of the block that Peek returned.
+// Pop removes the block that Peek returned.
 func (f *Feed) Pop() {
 	f.mu.Lock()
 	defer f.mu.Unlock()

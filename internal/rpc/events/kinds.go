@@ -12,8 +12,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 )
 
-// kind says how to draw one sort of event from a block: how many there are,
-// what a query sees of the i-th, and what a subscriber gets.
+// kind says how to derive one type of event from a block: how many there are, what a
+// query sees of the i-th, and what a subscriber gets.
 type kind struct {
 	name  string
 	count func(*Block) int

@@ -26,7 +26,8 @@ type Subscription struct {
 	feed  *Feed
 	text  string
 	query *query.Query
-	// What the query asks for by name, if anything, to skip the rest unbuilt.
+	// What the query asks for by name, if anything, so that other events need not be
+	// built.
 	onlyKind string
 	onlyTx   *consensus.Hash
 	// The next event to look at, in the feed's oldest block.

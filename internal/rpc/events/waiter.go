@@ -23,7 +23,8 @@ type TxWaiter struct {
 	c    chan Tx
 	bus  *Bus
 	hash consensus.Hash
-	// The waiters for one hash form a list, so that any leaves it in one step.
+	// The waiters for one hash form a linked list, so that removing one takes constant
+	// time.
 	previous, next *TxWaiter
 	waiting        bool
 }
@@ -57,8 +58,8 @@ const (
 type waiters struct {
 	first map[consensus.Hash]*TxWaiter
 	peak  int
-	// filter counts waiters by the start of their hash, which spares most
-	// transactions a look in the map.
+	// filter counts waiters by the start of their hash, which saves a map lookup for
+	// most transactions.
 	filter [filterSlots]uint32
 }
 
@@ -68,7 +69,8 @@ func (ws *waiters) add(w *TxWaiter) {
 	if ws.first == nil {
 		ws.first = map[consensus.Hash]*TxWaiter{}
 	}
-	if w.next = ws.first[w.hash]; w.next != nil {
+	w.next = ws.first[w.hash]
+	if w.next != nil {
 		w.next.previous = w
 	}
 	ws.first[w.hash], w.waiting = w, true

@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// decimal is a number as its digits, less the zeros at either end. Unlike
-// math/big, it is exact and takes linear time on whatever an event holds.
+// decimal is a number stored as its digits, without leading or trailing zeros.
+// Unlike math/big, it is exact and takes linear time on whatever an event holds.
 type decimal struct {
 	sign            int
 	whole, fraction []byte

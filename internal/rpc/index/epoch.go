@@ -25,7 +25,8 @@ type epoch struct {
 	Entries     uint64
 	// Full is false if only the hashes of blocks were indexed.
 	Full bool
-	// Digest is the store's at Last, to notice if any level up to it has changed.
+	// Digest is the store's digest at level Last. It shows if any level up to that one
+	// has changed.
 	Digest uint32
 }
 

@@ -10,7 +10,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/storage/migrate"
 )
 
-// format gains a step with each change that an older program would misread.
+// format lists the migrations. Add a step for each change that an older program
+// would misread.
 var format = migrate.Format{VersionKey: []byte(identityKey), CursorKey: []byte(migrationKey)}
 
 // prepareDisk marks a new disk as this chain's, refuses another's, and migrates

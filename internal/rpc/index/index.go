@@ -109,7 +109,8 @@ func Open(cfg Config) (*Index, error) {
 	return x, nil
 }
 
-// Indexed returns the level up to which the index needs the store no more.
+// Indexed returns the last level that is indexed, and so may be pruned from the
+// store.
 func (x *Index) Indexed() consensus.Level { return x.view.Load().level }
 
 // Enabled reports whether transactions and events are indexed.
@@ -117,7 +118,7 @@ func (x *Index) Enabled() bool { return !x.cfg.Disabled }
 
 func (x *Index) base() consensus.Level { return max(x.cfg.Store.Base(), x.cfg.Genesis.FirstLevel) }
 
-// show lets reads see what has been written.
+// show makes what has been written visible to reads.
 func (x *Index) show(epochs []epoch) {
 	v := &view{epochs: epochs, level: x.base() - 1, replaced: make(chan struct{})}
 	if len(epochs) > 0 {

@@ -39,9 +39,10 @@ const (
 )
 
 const (
-	// hashBytes of a hash name it, as many as name a key in an address.
+	// hashBytes is how much of a hash goes in a key. It is the length of an address.
 	hashBytes = 20
-	// maxInlineText is the longest text in a key. A longer one goes by its hash.
+	// maxInlineText is the longest text in a key. A longer one is replaced by its
+	// hash.
 	maxInlineText = 128
 	hashedText    = maxInlineText + 1
 	positionBytes = 12

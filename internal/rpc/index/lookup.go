@@ -32,14 +32,16 @@ func (x *Index) lookUp(ctx context.Context, t table, hash consensus.Hash) (TxRef
 				return nil
 			}
 			return s.scanName(s.appendHash(nil, t, &hash), func(p position, _ []byte) bool {
-				if final = p.event == 0; final || best.Level == 0 {
+				final = p.event == 0
+				if final || best.Level == 0 {
 					best = s.ref(p)
 				}
 				return !final
 			})
 		})
 	}
-	// No later level can better a success, so that needs no waiting.
+	// A success is final whatever later levels hold, so there is no need to wait for
+	// them.
 	seen := x.view.Load()
 	if err := look(0, seen); err != nil || final {
 		return best, err

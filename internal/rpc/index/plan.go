@@ -24,7 +24,8 @@ type plan struct {
 	terms    []term // equalities first: they need no scan
 }
 
-// term is what one attribute has to be: accepted, or without that test, equal.
+// term is a condition on one attribute: its value must pass the term's test or, if
+// there is none, equal the term's value.
 type term struct {
 	tag, equals string
 	accepts     func(value []byte) bool

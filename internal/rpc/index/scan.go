@@ -21,10 +21,12 @@ type search struct {
 func (x *Index) newSearch(ctx context.Context) *search { return &search{ctx: ctx, index: x} }
 
 func (s *search) charge(work int) error {
-	if s.work += work; s.work > s.index.limits.searchWork {
+	s.work += work
+	if s.work > s.index.limits.searchWork {
 		return fmt.Errorf("%w (it reads over %d entries)", ErrTooBroad, s.index.limits.searchWork)
 	}
-	if s.entries++; s.entries%cancelInterval == 0 {
+	s.entries++
+	if s.entries%cancelInterval == 0 {
 		return s.ctx.Err()
 	}
 	return nil

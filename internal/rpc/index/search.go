@@ -108,7 +108,8 @@ func (s span) allTxs(out *page) error {
 	var levels []levelTxs
 	var failure error
 	err := s.scanName(s.appendTable(nil, tableTxCount), func(p position, count []byte) bool {
-		if failure = s.checkMatches(len(levels)); len(count) != 4 {
+		failure = s.checkMatches(len(levels))
+		if len(count) != 4 {
 			failure = errDamaged
 		}
 		if failure == nil {

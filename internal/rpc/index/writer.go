@@ -98,7 +98,8 @@ func (w *writer) write(ctx context.Context, target consensus.Level) error {
 func (w *writer) epochFor(epochs []epoch, level consensus.Level) (e epoch, isNew bool) {
 	full := !w.cfg.Disabled
 	if n := len(epochs) - 1; n >= 0 {
-		if e = epochs[n]; e.Last == level-1 && e.Full == full && e.Entries < w.capacity(epochs[:n]) {
+		e = epochs[n]
+		if e.Last == level-1 && e.Full == full && e.Entries < w.capacity(epochs[:n]) {
 			return e, false
 		}
 	}

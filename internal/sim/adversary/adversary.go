@@ -47,19 +47,19 @@ var All = []Behaviour{
 	{Name: "selective_collector", start: selectiveCollector, NeedsCollector: true},
 }
 
-// Start has a faulty node behave so for the rest of a run.
+// Start makes a faulty node follow the behaviour for the rest of a run.
 func (b Behaviour) Start(w *simnet.World, n *simnet.Node) {
-	b.start(member{n, w, simnet.Lots(w.Rand.Uint64())})
+	b.start(member{n, w, simnet.RoundRand(w.Rand.Uint64())})
 }
 
 // member is a faulty node, with the world that it acts on.
 type member struct {
 	*simnet.Node
-	w    *simnet.World
-	lots simnet.Lots
+	w         *simnet.World
+	roundRand simnet.RoundRand
 }
 
-// onSend rules over the frames that the member's replica sends.
+// onSend intercepts the frames that the member's replica sends.
 func (m member) onSend(rule func(*simnet.Packet)) {
 	m.w.Intercept(func(p *simnet.Packet) {
 		if p.From == m.Node {
@@ -116,7 +116,7 @@ func (m member) proposes(p *simnet.Packet) bool {
 	return proposer != nil && proposer.Address == m.Address
 }
 
-// rival returns another new value than v that is valid in a round.
+// rival returns a new value, different from v, that is valid in a round.
 func (m member) rival(v *chain.Value, round consensus.Round) *chain.Value {
 	return m.w.Variant(v, func(d *chain.Draft) {
 		d.Author, d.Txs = m.Address, chain.HashTxs([][]byte{fmt.Appendf(nil, "rival of %.8s", v.Hash())})
@@ -126,14 +126,14 @@ func (m member) rival(v *chain.Value, round consensus.Round) *chain.Value {
 	})
 }
 
-// span places a round for those who have v's parent as their head.
+// span returns a round's times, for the nodes that have v's parent as their head.
 func (m member) span(v *chain.Value, round consensus.Round) simnet.Span {
 	return m.w.Span(v.Level(), consensus.RoundOf(v.ParentQC), round)
 }
 
 // favours splits the nodes in two, afresh in each round.
 func (m member) favours(p *simnet.Packet) bool {
-	return m.lots.Draw(2, p.Level, p.Round, p.To.Index) == 0
+	return m.roundRand.Draw(2, p.Level, p.Round, p.To.Index) == 0
 }
 
 func everyone(*simnet.Packet) bool { return true }

@@ -6,7 +6,7 @@ import (
 )
 
 // equivocatingCollector proposes two values, collects the votes for both, and sends
-// some peers what it has for each, be that a quorum or not.
+// some peers the votes that it has for each, whether or not they are a quorum.
 func equivocatingCollector(m member) {
 	m.proposeTwice()
 	m.onProposal(func(b consensus.Ballot) {

@@ -12,7 +12,8 @@ func falseLead(m member) {
 	asked := make([]consensus.Level, len(m.w.Nodes)) // the lowest level that each node waits for
 	m.w.Intercept(func(p *simnet.Packet) {
 		if p.To == m.Node && p.Kind == simnet.ChainRequest {
-			if p.Drop = true; p.Level == p.From.Decided()+1 {
+			p.Drop = true
+			if p.Level == p.From.Decided()+1 {
 				asked[p.From.Index] = p.Level
 			}
 		} else if honest, ok := p.Message.(*wire.Status); ok && p.From == m.Node {

@@ -9,7 +9,8 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
-// falseTimestamps dates its values at the very edges of what is valid, and beyond.
+// falseTimestamps gives its values timestamps at the limits of what is valid, and
+// beyond.
 func falseTimestamps(m member) {
 	m.replaceProposals(everyone, func(honest *wire.Proposal, v *chain.Value) *wire.Proposal {
 		round, parent := m.span(v, honest.Round), simnet.TimeOf(m.w.State(v.Level()-1).Time)

@@ -10,7 +10,7 @@ import (
 // values that it will not hand over.
 func hider(m member) {
 	m.onSend(func(p *simnet.Packet) {
-		p.Drop = p.Kind == simnet.Value || p.Kind == simnet.Proposal && m.lots.Draw(3, p.Level, p.Round, p.To.Index) == 0
+		p.Drop = p.Kind == simnet.Value || p.Kind == simnet.Proposal && m.roundRand.Draw(3, p.Level, p.Round, p.To.Index) == 0
 	})
 	shown := map[consensus.Ballot]bool{}
 	m.onEvent(simnet.Signed, func(e simnet.Event) {

@@ -38,7 +38,8 @@ func withAlteredParent(o chain.Outline) *chain.Outline {
 }
 
 func inAnotherRound(qc consensus.QC) *consensus.QC {
-	if qc.Round--; qc.Round == 0 {
+	qc.Round--
+	if qc.Round == 0 {
 		qc.Round = 2
 	}
 	return &qc

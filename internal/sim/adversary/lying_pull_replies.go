@@ -9,15 +9,16 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
-// liar claims to be where it is not and to have links that it has not, and answers
-// pulls with nothing, or with chains and values that are cut short or altered.
+// liar reports false positions and false links, and answers pulls with nothing, or
+// with chains and values that are truncated or altered.
 func liar(m member) {
 	m.onSend(func(p *simnet.Packet) {
 		switch honest := p.Message.(type) {
 		case *wire.Status:
 			p.Replace(m.falseStatus(*honest))
 		case *wire.Chain:
-			if p.Drop = m.oneIn(4); len(honest.Values) > 0 {
+			p.Drop = m.oneIn(4)
+			if len(honest.Values) > 0 {
 				p.Replace(m.falseChain(*honest))
 			}
 		case *wire.Value:
@@ -48,7 +49,8 @@ func (m member) falseChain(c wire.Chain) *wire.Chain {
 	case 0:
 		c.Values[i] = m.falseValue(c.Values[i])
 	case 1:
-		if c.Values = slices.Delete(c.Values, i, i+1); last == 0 {
+		c.Values = slices.Delete(c.Values, i, i+1)
+		if last == 0 {
 			c.QC = nil
 		}
 	case 2:
@@ -66,7 +68,7 @@ func (m member) falseChain(c wire.Chain) *wire.Chain {
 func (m member) falseValue(encoded []byte) []byte {
 	v, err := chain.DecodeValue(encoded)
 	switch {
-	case err != nil: // another behaviour has been at it
+	case err != nil: // another behaviour has already altered it
 		return encoded
 	case v.ParentQC != nil && !m.oneIn(3):
 		v.Outline = *withAlteredParent(v.Outline)

@@ -6,8 +6,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
 
-// meddler races correct proposals to their receivers with copies in which what no
-// signature covers is changed: the parent's eQC, the transactions, or the route.
+// meddler sends altered copies of correct proposals so that they arrive first. It
+// changes what no signature covers: the parent's eQC, the transactions, or the
+// route.
 func meddler(m member) {
 	m.w.Intercept(func(p *simnet.Packet) {
 		honest, ok := p.Message.(*wire.Proposal)

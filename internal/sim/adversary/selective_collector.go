@@ -13,7 +13,7 @@ func selectiveCollector(m member) {
 			if p.Kind == simnet.EQC {
 				side += len(m.w.Nodes)
 			}
-			p.Drop = m.lots.Draw(2, p.Level, p.Round, side) == 0
+			p.Drop = m.roundRand.Draw(2, p.Level, p.Round, side) == 0
 		}
 	})
 }

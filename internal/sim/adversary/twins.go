@@ -15,7 +15,7 @@ func twins(m member) {
 			twin, other = other, twin
 		}
 		if twin.Address == m.Address && p.Round > 0 && p.Kind != simnet.Status {
-			p.Drop = other.Address == m.Address || twin != pair[m.lots.Draw(2, p.Level, p.Round, other.Index)]
+			p.Drop = other.Address == m.Address || twin != pair[m.roundRand.Draw(2, p.Level, p.Round, other.Index)]
 		}
 	})
 }

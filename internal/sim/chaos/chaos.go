@@ -168,8 +168,8 @@ func (r *Run) drew(name string) {
 // rounds returns n times Δ(1), the unit of every fault's length.
 func (r *Run) rounds(n int) time.Duration { return time.Duration(n) * r.config.Protocol.FirstRound }
 
-// spell returns a stretch of the time before the network settles.
-func (r *Run) spell() (from, to time.Duration) {
+// faultWindow returns a random interval before the network settles.
+func (r *Run) faultWindow() (from, to time.Duration) {
 	from = r.dice.between(0, r.stable)
 	if r.dice.oneIn(3) {
 		return from, r.stable

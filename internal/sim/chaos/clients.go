@@ -11,7 +11,7 @@ import (
 func (r *Run) planApplication() {
 	d := r.dice
 	prunes := slices.ContainsFunc(r.config.Nodes, func(n simnet.NodeConfig) bool { return n.RetainBlocks > 0 })
-	r.config.Habit = simnet.Habit{Edits: d.oneIn(5), Persists: d.oneIn(3), Forgets: !prunes && d.oneIn(8)}
+	r.config.AppBehaviour = simnet.AppBehaviour{Edits: d.oneIn(5), Persists: d.oneIn(3), Forgets: !prunes && d.oneIn(8)}
 }
 
 // scriptClients hands a few transactions to any nodes. A calm run has none but the
@@ -47,7 +47,8 @@ func (r *Run) submitForEver() {
 // large enough for a proposal to name it and not carry it.
 func (r *Run) nextTx() []byte {
 	i := r.submitted
-	if r.submitted++; r.options.Tx != nil {
+	r.submitted++
+	if r.options.Tx != nil {
 		return r.options.Tx(i)
 	}
 	return append(fmt.Appendf(nil, "tx%d=", i), bytes.Repeat([]byte{'x'}, pick(r.dice, 1, 1, 1200))...)

@@ -66,7 +66,8 @@ func (r *Run) addFaulty(power int64) {
 		if b.NeedsCollector && c.Protocol.Votes != chain.VotesCollector || b.NeedsTwin && twinned {
 			continue
 		}
-		if r.behaviours[index] = append(r.behaviours[index], b); b.NeedsTwin {
+		r.behaviours[index] = append(r.behaviours[index], b)
+		if b.NeedsTwin {
 			c.Nodes, twinned = append(c.Nodes, simnet.NodeConfig{Twin: true, Faulty: true}), true
 		}
 	}
@@ -78,7 +79,8 @@ func (r *Run) planCommittees() {
 	switch lot := d.IntN(10); {
 	case lot == 0:
 		r.drew("seats")
-		if p.Seats = pick(d, 1, 4, 10, 31); len(r.behaviours) > 0 {
+		p.Seats = pick(d, 1, 4, 10, 31)
+		if len(r.behaviours) > 0 {
 			p.Seats = 400 // with few, the faulty would soon draw a third
 		}
 	case lot <= 2 && r.options.App == nil:
@@ -132,7 +134,8 @@ func (r *Run) changeStake(mayBake func(d dice, level consensus.Level, node int) 
 func (r *Run) canSpare(node int) bool {
 	var total, left int64
 	for i, n := range r.config.Nodes {
-		if total += n.Power; !n.Faulty && i != node {
+		total += n.Power
+		if !n.Faulty && i != node {
 			left += n.Power
 		}
 	}

@@ -19,7 +19,7 @@ func (r *Run) skewClocks() {
 
 func (r *Run) stepClocks() {
 	for range r.dice.from(1, 3) {
-		from, to := r.spell()
+		from, to := r.faultWindow()
 		n, worst := r.anyNode(), r.rounds(pick(r.dice, 1, 4, 15))
 		r.At(from, func() { n.SetSkew(r.dice.between(-worst, worst)) })
 		r.At(to, func() { n.SetSkew(0) })
@@ -29,7 +29,7 @@ func (r *Run) stepClocks() {
 // crash stops single nodes, and sometimes all at once.
 func (r *Run) crash() {
 	for range r.dice.from(1, 4) {
-		from, to := r.spell()
+		from, to := r.faultWindow()
 		victims := []*simnet.Node{r.anyNode()}
 		if r.dice.oneIn(6) {
 			victims = r.Nodes
@@ -63,7 +63,7 @@ func (r *Run) failWrites() {
 
 func (r *Run) defuseOnceStable() {
 	for _, n := range r.Nodes {
-		r.At(r.stable, n.Defuse)
+		r.At(r.stable, n.CancelFaults)
 	}
 }
 
@@ -74,7 +74,7 @@ func (r *Run) loseDisk() bool {
 	if !r.canSpare(n.Index) || slices.Contains(r.Mix, "pruning") || keepsOwnData {
 		return false
 	}
-	from, to := r.spell()
+	from, to := r.faultWindow()
 	r.At(from, n.Wipe)
 	r.At(to, n.Restart)
 	return true

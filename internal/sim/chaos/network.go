@@ -22,20 +22,21 @@ func (r *Run) lose() {
 	r.during(0, r.stable, fmt.Sprintf("%d%% of frames are lost", percent), func(p *simnet.Packet) { p.Drop = r.dice.IntN(100) < percent })
 }
 
-// starve keeps one phase's messages from most nodes, round by round. Even loss
-// seldom leaves just a few with a lock or a decision; this does so all the time.
+// starve drops one phase's messages to most nodes, round by round. Uniform loss
+// seldom leaves just a few nodes with a lock or a decision; this does so all the
+// time.
 func (r *Run) starve() {
 	phases := map[simnet.Kind]int{simnet.Proposal: 0, simnet.Preendorsement: 1, simnet.PQC: 1, simnet.Endorsement: 2, simnet.EQC: 2}
-	lots, spared := simnet.Lots(r.dice.Uint64()), r.dice.from(2, 4)
+	roundRand, spared := simnet.RoundRand(r.dice.Uint64()), r.dice.from(2, 4)
 	r.during(0, r.stable, "in each round, most nodes miss one phase", func(p *simnet.Packet) {
 		phase, inRound := phases[p.Kind]
-		starved := [...]int{0, 1, 1, 1, 2, 2, 2, 3}[lots.Draw(8, p.Level, p.Round, -1)]
-		p.Drop = inRound && phase == starved && lots.Draw(spared, p.Level, p.Round, p.To.Index) != 0
+		starved := [...]int{0, 1, 1, 1, 2, 2, 2, 3}[roundRand.Draw(8, p.Level, p.Round, -1)]
+		p.Drop = inRound && phase == starved && roundRand.Draw(spared, p.Level, p.Round, p.To.Index) != 0
 	})
 }
 
 func (r *Run) delay() {
-	from, to := r.spell()
+	from, to := r.faultWindow()
 	longest, slow := r.rounds(pick(r.dice, 1, 1, 4)), r.group()
 	r.during(from, to, fmt.Sprintf("frames to nodes %v take up to %v more", members(slow), longest), func(p *simnet.Packet) {
 		if slow[p.To.Index] {
@@ -62,7 +63,7 @@ func (r *Run) reorder() {
 
 func (r *Run) partition(oneWay bool) {
 	for range r.dice.from(1, 3) {
-		from, to := r.spell()
+		from, to := r.faultWindow()
 		side, what := r.group(), "nodes %v are cut off"
 		if oneWay {
 			what = "nodes %v are not heard by the others"
@@ -75,7 +76,7 @@ func (r *Run) partition(oneWay bool) {
 
 func (r *Run) breakLinks() {
 	for range r.dice.from(1, 2*len(r.Nodes)) {
-		from, to := r.spell()
+		from, to := r.faultWindow()
 		if a, b := r.anyNode(), r.anyNode(); a != b {
 			r.At(from, func() {
 				r.Note(a, fmt.Sprintf("link to node %d breaks", b.Index))

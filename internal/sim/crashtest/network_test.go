@@ -44,7 +44,7 @@ type network struct {
 	machines []*machine
 	now      consensus.Time
 	inFlight []frame
-	witness  *witness.Witness
+	witness  *witness.Checker
 	written  int
 	// states holds kv's map after each level that some machine has reported.
 	states    []map[string]string

@@ -17,8 +17,8 @@ import (
 // Poison starts every transaction that the built-in application rejects.
 const Poison = "poison"
 
-// Habit is how the built-in application behaves.
-type Habit struct {
+// AppBehaviour is how the built-in application behaves.
+type AppBehaviour struct {
 	// Edits has it reorder, leave out and make up transactions as it proposes.
 	Edits bool
 	// Persists has it write its state only when the engine says so.
@@ -51,16 +51,16 @@ func (n *Node) connectApp() *appconn.Conn {
 		if c.AppPersist != nil {
 			options = append(options, appconn.PersistWith(func(sync bool) error { return c.AppPersist(a, sync) }))
 		}
-		return appconn.InProcess(witness{a, n}, options...)
+		return appconn.InProcess(watchedApp{a, n}, options...)
 	}
-	if c.Habit.Forgets {
+	if c.AppBehaviour.Forgets {
 		n.appData = appState{}
 	}
 	a := &builtIn{node: n, committed: n.appData}
-	if c.Habit.Persists {
-		return appconn.InProcess(witness{a, n}, appconn.PersistWith(a.persist))
+	if c.AppBehaviour.Persists {
+		return appconn.InProcess(watchedApp{a, n}, appconn.PersistWith(a.persist))
 	}
-	return appconn.InProcess(witness{a, n})
+	return appconn.InProcess(watchedApp{a, n})
 }
 
 func (a *builtIn) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
@@ -79,7 +79,7 @@ func (a *builtIn) CheckTx(_ context.Context, req *abci.RequestCheckTx) (*abci.Re
 func (a *builtIn) PrepareProposal(_ context.Context, req *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
 	n, txs := a.node, slices.Clone(req.Txs)
 	madeUp := n.Twin // so that twins never propose alike
-	if dice := n.world.Rand; n.world.Config.Habit.Edits {
+	if dice := n.world.Rand; n.world.Config.AppBehaviour.Edits {
 		dice.Shuffle(len(txs), func(i, j int) { txs[i], txs[j] = txs[j], txs[i] })
 		txs, madeUp = txs[:dice.IntN(len(txs)+1)], madeUp || dice.IntN(2) == 0
 	}
@@ -124,7 +124,8 @@ func (a *builtIn) updates(level consensus.Level) (updates []abci.ValidatorUpdate
 }
 
 func (a *builtIn) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
-	if a.committed = a.finalized; !a.node.world.Config.Habit.Persists {
+	a.committed = a.finalized
+	if !a.node.world.Config.AppBehaviour.Persists {
 		a.node.appData = a.committed
 	}
 	return &abci.ResponseCommit{}, nil
@@ -135,16 +136,17 @@ func (a *builtIn) persist(bool) error {
 	return nil
 }
 
-// witness tells the checks which values an application accepts.
-type witness struct {
+// watchedApp tells the checks which values an application accepts.
+type watchedApp struct {
 	abci.Application
 	node *Node
 }
 
-func (a witness) ProcessProposal(ctx context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+func (a watchedApp) ProcessProposal(ctx context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
 	res, err := a.Application.ProcessProposal(ctx, req)
 	if w := a.node.world; err == nil && res != nil && !a.node.Faulty {
-		if w.Stats.countIf(Rejection, !res.IsAccepted()); res.IsAccepted() {
+		w.Stats.countIf(Rejection, !res.IsAccepted())
+		if res.IsAccepted() {
 			w.ledger.accepted[consensus.Hash(req.Hash)] = true
 		}
 	}

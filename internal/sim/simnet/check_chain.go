@@ -131,7 +131,8 @@ func (w *World) checkCertificate(n *Node, qc *consensus.QC, kind consensus.Kind,
 		if !qc.Voters.Has(member) {
 			continue
 		}
-		if power += c.Power(member); !voter.Faulty && !signers.Has(voter.Index) {
+		power += c.Power(member)
+		if !voter.Faulty && !signers.Has(voter.Index) {
 			w.violate(Validity, "node %d relies on a certificate of level %d, round %d that names node %d, which never signed that %s",
 				n.Index, level, qc.Round, voter.Index, kind)
 		}
@@ -150,7 +151,8 @@ func (w *World) checkStake(level consensus.Level, updates []abci.ValidatorUpdate
 	stake, p := w.ledger.stake, &w.Config.Protocol
 	for _, update := range updates {
 		n := w.byAddress[sig.AddressOf(append(update.PubKey.GetEd25519(), update.PubKey.GetBls12381()...))]
-		if stake[n] = update.Power; update.Power == 0 {
+		stake[n] = update.Power
+		if update.Power == 0 {
 			delete(stake, n)
 		}
 	}

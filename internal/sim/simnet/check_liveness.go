@@ -31,7 +31,7 @@ type liveness struct {
 	recovered bool
 }
 
-// disturb puts off the time from which the network counts as settled.
+// disturb delays the time from which the network counts as settled.
 func (w *World) disturb(until time.Duration) {
 	l := &w.liveness
 	l.since, l.top, l.recovered = max(l.since, until), w.Top(), until <= 0
@@ -54,7 +54,8 @@ func (w *World) noteSkew(n *Node) {
 		l.skew = max(l.skew, other.skew.Abs())
 	}
 	if !n.Faulty {
-		// The node sleeps on, by its old reading, until its next pull at the latest.
+		// The node keeps sleeping, on a timer set by its old clock, until its next pull
+		// at the latest.
 		w.disturb(w.now + w.Config.Policy.PullInterval)
 	}
 }
@@ -76,8 +77,8 @@ func (w *World) delta() time.Duration {
 	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction)
 }
 
-// fetchWait is how long replicas on the way may sit on a missing value before
-// they have asked everyone for it.
+// fetchWait is how long the replicas on a path may wait for a missing value before
+// they have asked every peer for it.
 func (w *World) fetchWait() time.Duration {
 	return time.Duration(w.liveness.hops) * w.Config.Protocol.FirstRound / 10
 }
@@ -221,8 +222,9 @@ func (w *World) watchProgress() {
 	}
 }
 
-// patience is loose, as Rounds and Recovery are the tight claims. It allows for a
-// wait as long as the outage, for pulls, and then for f + 4 good rounds.
+// patience is how long the Progress check waits. It is generous, as Rounds and
+// Recovery are the tight claims. It allows for a wait as long as the outage, for
+// pulls, and then for f + 4 good rounds.
 func (w *World) patience() time.Duration {
 	l := &w.liveness
 	wait := l.since + 2*l.worstSkew + time.Duration(l.hops+1)*(w.Config.Policy.PullInterval+4*w.delta())

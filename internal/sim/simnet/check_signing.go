@@ -1,6 +1,6 @@
 package simnet
 
-// This file checks what correct keys sign, and when it may leave.
+// This file checks what correct keys sign, and when it may be sent.
 
 import (
 	"cmp"
@@ -12,7 +12,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/storage/store"
 )
 
-// place orders all that one key signs.
+// place is a signed message's position in the order in which one key signs.
 type place struct {
 	level consensus.Level
 	round consensus.Round
@@ -34,8 +34,8 @@ type signature struct {
 }
 
 type signatures struct {
-	// signers holds the correct nodes whose keys have signed a ballot, even if a
-	// crash then kept it from leaving. The rest is only what has left.
+	// signers holds the correct nodes whose keys have signed a ballot, even if a crash
+	// then kept it from being sent. The other fields cover only what was sent.
 	signers      map[consensus.Ballot]consensus.Bitset
 	sent         map[signerPlace]signature
 	latest       map[int]place
@@ -69,7 +69,7 @@ func (s watchedSigner) SignVote(b consensus.Ballot) ([]byte, error) {
 }
 
 func (w *World) noteSigning(n *Node, b consensus.Ballot) {
-	if n.fuse.blown {
+	if n.fault.crashed {
 		return
 	}
 	frame := [...]Kind{consensus.Propose: Proposal, consensus.Preendorse: Preendorsement, consensus.Endorse: Endorsement}[b.Kind]
@@ -174,7 +174,8 @@ func (w *World) noteLeaving(n *Node, b consensus.Ballot, vote *consensus.Vote) {
 	}
 	s.sent[key] = signature{b.Value, cmp.Or(vote, earlier.vote)}
 	if s.latest[n.Index].compare(at) < 0 {
-		if s.latest[n.Index] = at; b.Kind == consensus.Endorse {
+		s.latest[n.Index] = at
+		if b.Kind == consensus.Endorse {
 			s.lastEndorsed[n.Index] = b
 		}
 	}
@@ -193,7 +194,7 @@ func (n *Node) durableRecord() *store.SigningRecord {
 	return n.durable
 }
 
-// checkOnDisk checks a signature that leaves for the first time.
+// checkOnDisk checks that a signature is on disk when it is first sent.
 func (w *World) checkOnDisk(n *Node, b consensus.Ballot) {
 	r := n.durableRecord()
 	if r.Unsure || cmp.Or(cmp.Compare(r.Level, b.Level), cmp.Compare(r.Round, b.Round)) > 0 {

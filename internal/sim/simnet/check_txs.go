@@ -8,8 +8,9 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 )
 
-// clients follows the transactions that correct nodes have accepted. A node owes
-// them to the chain, in order, unless it crashes or the application has other ideas.
+// clients tracks the transactions that correct nodes have accepted. They must all be
+// committed, in order, unless the node crashes or the application may change or
+// reject them.
 type clients struct {
 	waiting   [][]consensus.Hash // by node, oldest first
 	origin    map[consensus.Hash]int
@@ -31,7 +32,7 @@ func (n *Node) Submit(txs ...[]byte) {
 	}
 	w, receipts := n.world, make([]mempool.Receipt, len(txs))
 	n.pool.Submit(context.Background(), txs, receipts)
-	if n.Faulty || w.Config.App != nil || w.Config.Habit.Edits {
+	if n.Faulty || w.Config.App != nil || w.Config.AppBehaviour.Edits {
 		return
 	}
 	c := &w.clients
@@ -43,7 +44,7 @@ func (n *Node) Submit(txs ...[]byte) {
 	}
 }
 
-// forgive writes off what a crashed node owed.
+// forgive stops expecting the transactions that a crashed node had accepted.
 func (c *clients) forgive(n *Node) {
 	for _, hash := range c.waiting[n.Index] {
 		if !c.committed[hash] {
@@ -69,7 +70,8 @@ func (w *World) checkTxs(entry *Level) {
 			for c.committed[queue[0]] {
 				queue = queue[1:]
 			}
-			if c.waiting[origin], c.owed = queue, c.owed-1; queue[0] != hash && answerable {
+			c.waiting[origin], c.owed = queue, c.owed-1
+			if queue[0] != hash && answerable {
 				w.violate(Transactions, "level %d commits %.8s ahead of %.8s, which node %d accepted first", level, hash, queue[0], origin)
 			}
 		}

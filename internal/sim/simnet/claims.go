@@ -1,9 +1,9 @@
 package simnet
 
-// The check_*.go files hold the protocol to its claims. They do their own
-// arithmetic and count their own quorums. Of the product they believe only the
-// draw of seats and proposers, and a replica's word on where it is and how many
-// messages it holds.
+// The check_*.go files check the protocol's claims. They do their own arithmetic and
+// count their own quorums. They trust the production code only for the draw of seats
+// and proposers, and for a replica's report of its position and of how many messages
+// it holds.
 
 import (
 	"fmt"
@@ -27,7 +27,7 @@ const (
 	Recovery        Claim = "Recovery"          // the paper's bound on the time to synchronize
 	Locks           Claim = "Locks"             // votes obey the rules on locking
 	NoGoingBack     Claim = "No going back"     // to an earlier round or phase
-	Durability      Claim = "Durability"        // nothing leaves before it is on disk
+	Durability      Claim = "Durability"        // nothing is sent before it is on disk
 	Transactions    Claim = "Transactions"      // accepted ones commit once, in order
 	NoFalseBlame    Claim = "No false blame"    // no correct node cuts off another as faulty
 	NoHalt          Claim = "No halt"           // no node stops or panics without cause

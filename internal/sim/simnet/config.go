@@ -39,8 +39,8 @@ type Config struct {
 	AppPersist   func(a abci.Application, sync bool) error
 	// App returns a node's application, at each start. Nil is the built-in one,
 	// which the next two fields steer.
-	App   func(node int) abci.Application
-	Habit Habit
+	App          func(node int) abci.Application
+	AppBehaviour AppBehaviour
 	// Stake returns every node's power once a level is executed, or nil for no change.
 	Stake func(consensus.Level) []int64
 

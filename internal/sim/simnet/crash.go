@@ -1,7 +1,8 @@
 package simnet
 
-// This file holds what can befall a machine. None of it may be called during a
-// step, and so from a rule or a watcher, except to light a fuse: use World.After.
+// This file holds the faults of a machine. Only CrashAfter and FailWrite may be
+// called during a step, and so from a rule or a watcher. Schedule the others with
+// World.After.
 
 import (
 	"errors"
@@ -15,12 +16,14 @@ var (
 	errDiskFault = errors.New("the disk has failed a write")
 )
 
-// fuse stops a node in the middle of a step.
-type fuse struct {
+// pendingFault is a crash or a failed write that will stop a node in the middle of a
+// step.
+type pendingFault struct {
 	// These count down to the fault, if they are above 0.
 	operations, writes int
-	// blown is set once the machine is dead. Its step runs on, to no effect.
-	blown       bool
+	// crashed is set once the machine is dead. The rest of its step runs, with no
+	// effect.
+	crashed     bool
 	writeFailed bool
 	downFor     time.Duration
 }
@@ -50,7 +53,7 @@ func (n *Node) Restart() {
 // of that step or any other. It restarts after downFor, unless that is Forever.
 func (n *Node) CrashAfter(count int, downFor time.Duration) {
 	if n.Up() {
-		n.fuse.operations, n.fuse.downFor = count+1, downFor
+		n.fault.operations, n.fault.downFor = count+1, downFor
 	}
 }
 
@@ -58,14 +61,14 @@ func (n *Node) CrashAfter(count int, downFor time.Duration) {
 // node must then stop by itself, and restarts as after CrashAfter.
 func (n *Node) FailWrite(count int, downFor time.Duration) {
 	if n.Up() {
-		n.fuse.writes, n.fuse.downFor = count+1, downFor
+		n.fault.writes, n.fault.downFor = count+1, downFor
 	}
 }
 
-// Defuse calls off CrashAfter and FailWrite.
-func (n *Node) Defuse() {
+// CancelFaults cancels CrashAfter and FailWrite.
+func (n *Node) CancelFaults() {
 	if n.Up() {
-		n.fuse.operations, n.fuse.writes = 0, 0
+		n.fault.operations, n.fault.writes = 0, 0
 	}
 }
 
@@ -85,22 +88,23 @@ func (n *Node) SetSkew(ahead time.Duration) {
 	n.world.noteSkew(n)
 }
 
-// burn counts a write or a send, and reports whether the machine is dead.
-func (f *fuse) burn() bool {
+// countOperation counts a write or a send, and reports whether the machine is dead.
+func (f *pendingFault) countOperation() bool {
 	if f.operations > 0 {
 		f.operations--
-		f.blown = f.operations == 0
+		f.crashed = f.operations == 0
 	}
-	return f.blown
+	return f.crashed
 }
 
 func (n *Node) beforeCommit(sync bool) error {
-	f := &n.fuse
-	if f.burn() {
+	f := &n.fault
+	if f.countOperation() {
 		return errPowerCut
 	}
 	if f.writes > 0 {
-		if f.writes--; f.writes == 0 {
+		f.writes--
+		if f.writes == 0 {
 			f.writeFailed = true
 			n.world.Stats.Reached[FailedWrite]++
 			n.world.emit(n, Event{Kind: WriteFailed})
@@ -115,12 +119,13 @@ func (n *Node) beforeCommit(sync bool) error {
 	return nil
 }
 
-func (n *Node) burnOut() {
-	if n.fuse.blown {
+func (n *Node) crashFromFault() {
+	if n.fault.crashed {
 		n.world.Stats.Reached[CrashInStep]++
 	}
-	downFor := n.fuse.downFor
-	if n.Crash(); downFor != Forever {
+	downFor := n.fault.downFor
+	n.Crash()
+	if downFor != Forever {
 		n.world.After(downFor, n.Restart)
 	}
 }

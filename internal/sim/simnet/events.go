@@ -29,7 +29,7 @@ const (
 	WriteFailed  EventKind = "write failed"
 	Wiped        EventKind = "wiped"
 	Skewed       EventKind = "skewed" // Text: how far the clock is ahead
-	Noted        EventKind = "noted"  // Text: a script's word on a fault
+	Noted        EventKind = "noted"  // Text: a script's description of a fault
 )
 
 // Event is something that happened at a node.
@@ -54,11 +54,13 @@ type Event struct {
 // and Warned events need Config.Record.
 func (w *World) Watch(watcher func(Event)) { w.watchers = append(w.watchers, watcher) }
 
-// Note records a script's word on a fault of a node, or of the network if n is nil.
+// Note records a script's description of a fault of a node, or of the network if n
+// is nil.
 func (w *World) Note(n *Node, text string) { w.emit(n, Event{Kind: Noted, Text: text}) }
 
 func (w *World) emit(n *Node, e Event) {
-	if e.At, e.Node = w.now, -1; n != nil {
+	e.At, e.Node = w.now, -1
+	if n != nil {
 		e.Node = n.Index
 	}
 	if w.Config.Record {

@@ -7,7 +7,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 )
 
-// Level is a decided level, as seen from above.
+// Level is a decided level, as seen across all nodes.
 type Level struct {
 	Value  *chain.Value
 	Author *Node
@@ -122,7 +122,8 @@ func (w *World) newCommittee(named *chain.Committee, previous *committee) *commi
 		if n == nil { // an application has named a key that no node has
 			n = &Node{NodeConfig: NodeConfig{Faulty: true}, Index: -1, world: w}
 		}
-		if c.nodes, c.total = append(c.nodes, n), c.total+member.Power; n.Faulty {
+		c.nodes, c.total = append(c.nodes, n), c.total+member.Power
+		if n.Faulty {
 			c.faultyPower += member.Power
 		}
 		disjoint = disjoint && previous.Index(member.Address) < 0

@@ -122,13 +122,14 @@ func (p port) link(id peer.ID) *link { return p.node.linkTo[binary.BigEndian.Uin
 
 func (p port) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 	n, l := p.node, p.link(to)
-	if !l.open || n.fuse.burn() {
+	if !l.open || n.fault.countOperation() {
 		return false
 	}
 	w := n.world
 	packet := &Packet{From: n, To: l.to, lane: lane, Content: w.read(n, lane, frame)}
 	for _, rule := range w.rules {
-		if rule(packet); packet.Drop {
+		rule(packet)
+		if packet.Drop {
 			break
 		}
 	}
@@ -138,7 +139,7 @@ func (p port) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 
 func (p port) Drop(id peer.ID, reason error) {
 	n, l := p.node, p.link(id)
-	if n.fuse.blown {
+	if n.fault.crashed {
 		return
 	}
 	n.world.noteDrop(n, l.to, reason)
@@ -151,7 +152,8 @@ func (w *World) transmit(l *link, p *Packet) {
 		n.busyUntil = max(n.busyUntil, w.now) + time.Duration(int64(len(p.frame))*int64(time.Second)/net.Bandwidth)
 		at = n.busyUntil
 	}
-	if at += net.Delay; net.Jitter > 0 {
+	at += net.Delay
+	if net.Jitter > 0 {
 		at += time.Duration(w.Rand.Int64N(int64(net.Jitter)))
 	}
 	at = max(at, l.lastArrival)

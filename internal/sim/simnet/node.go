@@ -54,7 +54,7 @@ type process struct {
 	wakeAt  time.Duration
 	stepped bool
 	durable *store.SigningRecord // nil if it has yet to be read since the last sync
-	fuse    fuse
+	fault   pendingFault
 }
 
 func newNode(w *World, index int, config NodeConfig, key sig.PrivateKey) *Node {
@@ -86,7 +86,7 @@ func (n *Node) boot() error {
 		App:  executor.Config{Conn: n.connectApp(), Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks},
 		Wake: func() { n.wake(w.now + w.Config.Network.Reaction) },
 		OnBlock: func(e replica.Executed) {
-			if !p.fuse.blown {
+			if !p.fault.crashed {
 				w.noteDecision(n, e.Value, e.QC, e.State, e.Result)
 			}
 		},
@@ -94,7 +94,7 @@ func (n *Node) boot() error {
 	if !n.Keyless {
 		config.Signer = watchedSigner{signer.Local(w.Genesis.ChainID, n.key), n}
 	}
-	config.SignWithoutRecord = n.Faulty // its script signs behind its back
+	config.SignWithoutRecord = n.Faulty // its script signs with its key without telling it
 	if p.replica, err = replica.Open(context.Background(), config); err != nil {
 		return err
 	}
@@ -133,11 +133,11 @@ func (n *Node) step() {
 	n.wakeAt = Forever
 	wait, err := n.replica.Step(context.Background())
 	switch {
-	case n.fuse.blown || n.fuse.writeFailed && err != nil:
-		n.burnOut()
+	case n.fault.crashed || n.fault.writeFailed && err != nil:
+		n.crashFromFault()
 	case err != nil:
 		w.violate(NoHalt, "node %d stopped: %v", n.Index, err)
-	case n.fuse.writeFailed:
+	case n.fault.writeFailed:
 		w.violate(Durability, "node %d carried on after a failed write", n.Index)
 	default:
 		before := n.Summary

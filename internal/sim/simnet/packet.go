@@ -11,7 +11,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
-// Kind sorts frames.
+// Kind is the type of a frame.
 type Kind string
 
 // The kinds of frame.
@@ -44,7 +44,8 @@ type Content struct {
 	digest uint64
 }
 
-// Packet is a frame that is about to leave. A rule sets its fate.
+// Packet is a frame that is about to be sent. A rule may drop, delay or duplicate
+// it.
 type Packet struct {
 	From, To *Node
 	*Content
@@ -65,8 +66,8 @@ func (w *World) Intercept(rule func(*Packet)) { w.rules = append(w.rules, rule) 
 // Replace sends another message in the packet's place.
 func (p *Packet) Replace(m wire.Message) { p.Content = describe(m, wire.Encode(m)) }
 
-// Send sends any message from a node, past the rules, to those peers that it has
-// an open link to.
+// Send sends any message from a node, bypassing the rules, to those peers that it
+// has an open link to.
 func (n *Node) Send(m wire.Message, to ...*Node) {
 	content := describe(m, wire.Encode(m))
 	for _, other := range to {
@@ -107,7 +108,8 @@ func (w *World) read(from *Node, lane peer.Lane, frame []byte) *Content {
 func describe(message wire.Message, frame []byte) *Content {
 	c := &Content{Kind: Txs, Message: message, frame: frame, digest: xxhash.Sum64(frame)}
 	ballot := func(b consensus.Ballot, preendorse, endorse Kind) {
-		if c.Kind, c.Level, c.Round, c.Value = preendorse, b.Level, b.Round, b.Value; b.Kind == consensus.Endorse {
+		c.Kind, c.Level, c.Round, c.Value = preendorse, b.Level, b.Round, b.Value
+		if b.Kind == consensus.Endorse {
 			c.Kind = endorse
 		}
 	}

@@ -1,6 +1,6 @@
 package simnet
 
-// This file works out the schedule the slow and obvious way, apart from the
+// This file computes the schedule in the slow and obvious way, independently of the
 // synchronizer that it is used to check.
 
 import (

@@ -15,7 +15,7 @@ type Stats struct {
 	MaxBuffered int
 	// WorstRound is the highest round on which a correct node has decided.
 	WorstRound consensus.Round
-	// Recovery is from the last time that the Recovery claim was put to the test.
+	// Recovery is the time measured when the Recovery claim was last checked.
 	Recovery struct{ Took, Bound time.Duration }
 	Reached  [Branches]int64
 }

@@ -19,7 +19,8 @@ import (
 const (
 	// Forever is later than every event.
 	Forever time.Duration = math.MaxInt64
-	// maxStepsPerInstant, for each node, tells a busy instant from a loop.
+	// maxStepsPerInstant is how many steps, for each node, may run at one simulated
+	// instant before that counts as an endless loop.
 	maxStepsPerInstant = 100_000
 )
 
@@ -30,7 +31,7 @@ type World struct {
 	Config  Config
 	Genesis *chain.Genesis
 	Nodes   []*Node
-	// Rand is the run's only source of chance, for scripts too.
+	// Rand is the run's only source of randomness, for scripts too.
 	Rand *rand.Rand
 	// Events lists what has happened, in order, if Config.Record is set.
 	Events []Event
@@ -108,7 +109,8 @@ func (w *World) addNodes(scheme sig.Scheme) {
 			owner, config.Power, config.Faulty = i-1, 0, true
 		}
 		n := newNode(w, i, config, scheme.KeyFromSeed(sha256.Sum256(fmt.Append(nil, "key ", w.Config.Seed, owner))))
-		if w.Nodes = append(w.Nodes, n); !config.Twin {
+		w.Nodes = append(w.Nodes, n)
+		if !config.Twin {
 			w.byAddress[n.Address] = n
 		}
 		if !config.Faulty {
@@ -219,7 +221,8 @@ func (w *World) perform(t task) {
 	case t.call != nil:
 		t.call()
 	case t.node.Up() && t.node.wakeAt == t.at:
-		if w.steps++; w.steps > maxStepsPerInstant*len(w.Nodes) {
+		w.steps++
+		if w.steps > maxStepsPerInstant*len(w.Nodes) {
 			w.violate(Progress, "node %d steps for ever without letting time pass", t.node.Index)
 		}
 		t.node.step()

@@ -71,7 +71,8 @@ func draw(w *simnet.World, page Page, limit int) *drawing {
 		}
 		d.byNode = append(d.byNode, l)
 	}
-	if d.Lanes = slices.Clone(d.byNode); len(page.Names) > 0 {
+	d.Lanes = slices.Clone(d.byNode)
+	if len(page.Names) > 0 {
 		slices.SortStableFunc(d.Lanes, func(a, b *lane) int { return strings.Compare(a.Name, b.Name) })
 	}
 	for i, l := range d.Lanes {
@@ -137,7 +138,8 @@ func (d *drawing) addInstant(events []simnet.Event) {
 	}
 }
 
-// begin forgets what came before an excerpt, but for what each node is in the middle of.
+// begin discards what came before an excerpt, except for each node's state at its
+// start.
 func (d *drawing) begin() {
 	d.begun, d.Levels, d.Faults = true, nil, nil
 	for _, l := range d.Lanes {

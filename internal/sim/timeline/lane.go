@@ -24,10 +24,10 @@ type lane struct {
 	Marks      []mark
 	Losses     []loss
 
-	// These have yet to end.
+	// These bars are still open.
 	round, lock, down *bar
 	at                simnet.Event // that began round
-	// These are where each row has room again.
+	// These are the next free position in each row.
 	freeMark, freeRound, freeFlag int
 }
 
@@ -100,7 +100,8 @@ func (l *lane) end(open **bar, x int) {
 	if b == nil {
 		return
 	}
-	if b.Width = max(1, x-b.X); b.Width < len(b.Label)*letterWidth {
+	b.Width = max(1, x-b.X)
+	if b.Width < len(b.Label)*letterWidth {
 		b.Label = ""
 	}
 	l.Bars, *open = append(l.Bars, *b), nil
@@ -120,7 +121,8 @@ func (l *lane) lose(e simnet.Event, x int, sender string) {
 		l.Losses = append(l.Losses, loss{X: x})
 	}
 	lost, what := &l.Losses[len(l.Losses)-1], fmt.Sprint(e.Frame, " from ", sender)
-	if lost.Count++; len(lost.what) < named && !slices.Contains(lost.what, what) {
+	lost.Count++
+	if len(lost.what) < named && !slices.Contains(lost.what, what) {
 		lost.what = append(lost.what, what)
 	}
 }

@@ -85,7 +85,8 @@ func (v values) of(e simnet.Event) (name, class string) {
 		rank = len(v[e.Level])
 		v[e.Level][e.Value] = rank
 	}
-	if name = string(rune('a' + rank%26)); rank >= 26 {
+	name = string(rune('a' + rank%26))
+	if rank >= 26 {
 		name += fmt.Sprint(rank / 26)
 	}
 	return name, fmt.Sprint("v", rank%valueColours)

@@ -13,7 +13,7 @@ export function showDevnet(nodes) {
   });
 }
 
-// report shows how some work ends.
+// report shows whether an operation succeeded or failed.
 async function report(line, work) {
   line.classList.remove("alarm");
   try {

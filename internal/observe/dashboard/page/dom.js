@@ -30,7 +30,7 @@ export function duration(ms) {
   return ms < 7200e3 ? `${Math.round(ms / 60e3)} min` : `${about(ms / 3600e3)} h`;
 }
 
-// ask returns the node's response, or throws its refusal.
+// ask returns the node's response, or throws the error that it answered with.
 export async function ask(path, options) {
   const response = await fetch(path, { signal: AbortSignal.timeout(30e3), ...options });
   if (!response.ok) throw new Error(await response.text());

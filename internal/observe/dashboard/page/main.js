@@ -1,4 +1,4 @@
-// Polls the node while the page is seen, and opens blocks.
+// Polls the node while the page is visible, and opens blocks.
 
 import { showDevnet } from "./devnet.js";
 import { ask, byId, count, fill, put, whole } from "./dom.js";

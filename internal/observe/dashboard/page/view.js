@@ -11,7 +11,8 @@ export function showDiagnosis(sentence, cause, tone) {
   const banner = byId("diagnosis");
   put(banner, sentence);
   banner.className = tone;
-  // A screen reader hears of a new cause, and not of every tick of its sentence.
+  // A screen reader is told of a new cause, but not each time that its text
+  // changes.
   if (banner.dataset.cause !== cause) put(byId("announcement"), sentence);
   banner.dataset.cause = cause;
 }
@@ -57,7 +58,8 @@ const listed = (shown, all, noun) => (shown?.length < all ? `${shown.length} of 
 
 function showCommittee(state) {
   put(byId("present"), `${listed(state.members, state.member_count, "baker")} · ${percent(1 - state.missing_share)} of the power is present`);
-  // The missing go last, so that the rest can be read against the quorum's mark.
+  // Missing members go last, so that the rest can be compared with the quorum
+  // line.
   const present = state.members.filter((m) => !m.missing);
   const absent = state.members.filter((m) => m.missing);
   const total = (members) => members.reduce((share, m) => share + m.share, 0);
@@ -104,8 +106,8 @@ function showPeers(state) {
   });
 }
 
-// fillLevels holds a list still while it is pointed at or has the keyboard, since
-// a fast chain would replace every row before it could be opened.
+// fillLevels freezes a list while it has the pointer or the keyboard focus, since a
+// fast chain would replace every row before it could be opened.
 function fillLevels(list, template, items, update) {
   const pointedAt = matchMedia("(hover: hover)").matches && list.matches(":hover");
   if (list.children.length > 0 && (pointedAt || list.querySelector(":focus-visible"))) return;

@@ -1,6 +1,6 @@
-// Package witness lets a test hear the frames that correct nodes send, and
-// catches any two signed messages that contradict each other. It verifies no
-// signature, so it must hear no forgery.
+// Package witness detects double signing in tests. It is given the frames that
+// correct nodes send, and reports any two signed messages that contradict each
+// other. It verifies no signature, so it must not be given forged ones.
 package witness
 
 import (
@@ -11,7 +11,7 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
-// The contradictions that a witness reports.
+// The contradictions that a Checker reports.
 var (
 	ErrSignedTwice  = errors.New("signed twice")
 	ErrDecidedTwice = errors.New("two values were decided")
@@ -26,7 +26,7 @@ type slot struct {
 	member int
 }
 
-// content is what the slot leaves open of a signed message.
+// content is the part of a signed message that its slot does not determine.
 type content struct {
 	value    consensus.Hash
 	pqcRound consensus.Round
@@ -39,22 +39,22 @@ func (c content) String() string {
 	return fmt.Sprintf("%.12s", c.value)
 }
 
-// Witness remembers every signed message.
-type Witness struct {
+// Checker remembers every signed message.
+type Checker struct {
 	signed  map[slot]content
 	decided map[consensus.Level]consensus.Hash
 }
 
-// New returns a witness that has heard nothing.
-func New() *Witness {
-	return &Witness{map[slot]content{}, map[consensus.Level]consensus.Hash{}}
+// New returns a Checker that has seen no messages.
+func New() *Checker {
+	return &Checker{map[slot]content{}, map[consensus.Level]consensus.Hash{}}
 }
 
-// Count returns how many distinct signed messages it has heard.
-func (w *Witness) Count() int { return len(w.signed) }
+// Count returns how many distinct signed messages it has seen.
+func (w *Checker) Count() int { return len(w.signed) }
 
-// Hear takes a message, and the votes in every certificate inside it.
-func (w *Witness) Hear(message wire.Message) error {
+// Hear checks and records a message, and the votes in every certificate inside it.
+func (w *Checker) Hear(message wire.Message) error {
 	switch m := message.(type) {
 	case *wire.Proposal:
 		at := slot{m.Outline.Level(), m.Round, consensus.Propose, 0}
@@ -76,7 +76,7 @@ func (w *Witness) Hear(message wire.Message) error {
 }
 
 // Decided takes the value that some node has at a level.
-func (w *Witness) Decided(level consensus.Level, value consensus.Hash) error {
+func (w *Checker) Decided(level consensus.Level, value consensus.Hash) error {
 	if known, ok := w.decided[level]; ok && known != value {
 		return fmt.Errorf("%w at level %d: %v and %v", ErrDecidedTwice, level, known, value)
 	}
@@ -84,7 +84,7 @@ func (w *Witness) Decided(level consensus.Level, value consensus.Hash) error {
 	return nil
 }
 
-func (w *Witness) certified(qc *consensus.QC) error {
+func (w *Checker) certified(qc *consensus.QC) error {
 	if qc == nil {
 		return nil
 	}
@@ -98,11 +98,11 @@ func (w *Witness) certified(qc *consensus.QC) error {
 	return errors.Join(errs...)
 }
 
-func (w *Witness) voted(member int, b consensus.Ballot) error {
+func (w *Checker) voted(member int, b consensus.Ballot) error {
 	return w.note(slot{b.Level, b.Round, b.Kind, member}, content{value: b.Value})
 }
 
-func (w *Witness) note(at slot, said content) error {
+func (w *Checker) note(at slot, said content) error {
 	if known, ok := w.signed[at]; ok && known != said {
 		signer := fmt.Sprint("member ", at.member)
 		if at.kind == consensus.Propose {

@@ -138,7 +138,7 @@ func (h *Home) checkNoCometBlocks() error {
 	if size < smallestBlock {
 		return nil
 	}
-	return fmt.Errorf("%s holds CometBFT's blocks, which Tenderbake cannot continue. To migrate, stop the chain, "+
-		"export its state as a new genesis (with the Cosmos SDK: `appd export`), and start from that in a home with the same keys and no blocks",
+	return fmt.Errorf("%s holds CometBFT's blocks, which Tenderbake cannot continue. To migrate, follow \"Move a running chain\" "+
+		"in docs/cometbft.md: a plain export after --halt-height makes the validators sign the last height twice",
 		h.files.cometData)
 }

@@ -96,7 +96,7 @@ type PullChain struct {
 type Validate struct{ Proposal *Proposal }
 
 // Decide ends a level. The host stores and executes the block, and then calls
-// [Process.NewChain].
+// [Process.NewChain]. It may go on handing in messages meanwhile.
 type Decide struct{ Block Block }
 
 // Certified reports that votes have just made a quorum.

@@ -180,6 +180,9 @@ func (p *Process) answerPull(from Peer, peer Status) {
 		p.Emit(Send{from, p.Status()})
 	case lead == -1 && p.lowest != nil:
 		send(p.lowest)
+	case lead == 0 && p.decided: // the host is still executing the block
+		decision, _ := p.config.Algorithm.GetDecision()
+		send(decision.QC)
 	case lead == 0:
 		if !p.Responsive() && p.lowest != nil && p.lowest.Round < peer.HeadRound {
 			send(p.lowest)

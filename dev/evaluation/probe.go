@@ -93,7 +93,7 @@ func (s *script) newProbe(self int) (*probe, error) {
 		return nil, err
 	}
 	p.replica, err = replica.Open(context.Background(), replica.Config{
-		Clock: func() consensus.Time { return p.now }, Network: p, Mempool: mempool.DefaultConfig(),
+		Clock: func() consensus.Time { return p.now }, Network: p, Run: executor.Inline, Mempool: mempool.DefaultConfig(),
 		App:    executor.Config{Conn: appconn.InProcess(noop.New(), appconn.Concurrent(), appconn.Stateless()), Store: blocks, Genesis: s.genesis},
 		Signer: signer.Local(s.genesis.ChainID, s.keys[self]), Policy: simnet.Defaults(0).Policy,
 		OnBlock: func(e replica.Executed) { p.head = replicaHead{e.State, e.QC} },
@@ -101,7 +101,7 @@ func (s *script) newProbe(self int) (*probe, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.head.state = p.replica.Executor.State()
+	p.head.state = p.replica.State()
 	for _, member := range s.peers(self) {
 		p.replica.Connected(peerID(member), peer.Hello{Baker: s.address(member)})
 	}

@@ -59,7 +59,7 @@ var bugs = []bug{
 	{name: "failed-write-ignored", trips: "nothing is sent before the disk is synced", edits: []edit{
 		{ledger, "if dirty {\n\t\tif err := l.store.Sync()", "if dirty && l.store.Sync() != nil { dirty = false }"},
 	}},
-	{name: "application-overruled", edits: []edit{{"internal/replica/actions.go", "p.core.Feed(nil, consensus.Verdict{", "reason = nil"}}},
+	{name: "application-overruled", edits: []edit{{"internal/replica/validate.go", "v.core.Feed(nil, consensus.Verdict{", "reason = nil"}}},
 	{name: "no-collector-fallback", edits: []edit{{"internal/replica/router/router.go", "r.fallbacks++", "return"}}},
 	{name: "unverified-votes-resent", trips: "only verified votes are passed on", edits: []edit{
 		{"internal/replica/votepool/verify.go", "p.Verify(r.votes(kind, anyVote))", "return r.votes(kind, anyVote)"},

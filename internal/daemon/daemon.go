@@ -17,7 +17,6 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
-	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/daemon/home"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
@@ -59,7 +58,6 @@ type Node struct {
 	host     *p2p.Host
 	store    *store.Store
 	app      *appconn.Conn
-	executor *executor.Executor
 	pool     *mempool.Pool
 	bus      *events.Bus
 	index    *index.Index

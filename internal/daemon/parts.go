@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/abci/appconn"
@@ -129,7 +130,7 @@ func (n *Node) openReplica(ctx context.Context) (err error) {
 	n.onClose(func() error { n.app.Close(); return nil })
 	n.replica, err = replica.Open(ctx, replica.Config{
 		Clock: now, Network: n.host, Mempool: n.mempoolConfig(), Signer: n.monitoredSigner(), Logger: n.log,
-		Policy: n.policy(), Wake: n.inbox.wake, OnBlock: n.onBlock,
+		Policy: n.policy(), Run: n.appRunner(), Wake: n.inbox.wake, OnBlock: n.onBlock,
 		App: executor.Config{
 			Conn: n.app, Store: n.store, Genesis: n.genesis,
 			RetainBlocks: n.settings.RetainBlocks, AppRestarted: n.settings.AppRestarted, KeepFrom: n.firstUnindexed,
@@ -138,9 +139,18 @@ func (n *Node) openReplica(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	n.executor, n.pool = n.replica.Executor, n.replica.Mempool
-	n.onClose(n.executor.Close)
+	n.pool = n.replica.Mempool
+	n.onClose(n.replica.Close)
 	return nil
+}
+
+// appRunner keeps the application's calls off the replica's goroutine.
+func (n *Node) appRunner() executor.Runner {
+	const inProcessPatience = 2 * time.Millisecond
+	if n.app.External() {
+		return executor.InBackground(0, n.inbox.wake)
+	}
+	return executor.InBackground(inProcessPatience, n.inbox.wake)
 }
 
 func (n *Node) firstUnindexed() consensus.Level {
@@ -163,7 +173,7 @@ func (n *Node) policy() replica.Policy {
 	s := n.settings
 	policy := replica.Policy{
 		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
-		SlowApp: n.app.External(), SignWithoutRecord: s.SignWithoutRecord,
+		SignWithoutRecord: s.SignWithoutRecord,
 	}
 	if s.CommitWait != nil {
 		policy.CommitWait = *s.CommitWait
@@ -178,7 +188,7 @@ func (n *Node) openIndex(context.Context) error {
 	if err != nil {
 		return err
 	}
-	n.bus = events.NewBus(n.executor.State().Level)
+	n.bus = events.NewBus(n.replica.State().Level)
 	n.index, err = index.Open(index.Config{Disk: d, Store: n.store, Genesis: n.genesis, Bus: n.bus, Disabled: !n.settings.Index})
 	return err
 }
@@ -186,7 +196,7 @@ func (n *Node) openIndex(context.Context) error {
 // showStart tells the monitor and the network where the replica starts.
 func (n *Node) showStart(context.Context) error {
 	n.publishView()
-	n.followChain(nil, n.executor.State())
+	n.followChain(nil, n.replica.State())
 	return nil
 }
 

@@ -1,11 +1,7 @@
 package replica
 
 import (
-	"context"
-	"errors"
-
 	"github.com/tenderbake-go/tenderbake/consensus"
-	"github.com/tenderbake-go/tenderbake/internal/abci/executor"
 	"github.com/tenderbake-go/tenderbake/internal/mempool"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
@@ -17,17 +13,15 @@ const offerEvidenceEvery = 10
 // performer carries out the state machine's actions.
 type performer struct {
 	*parts
-	ledger   *ledger
-	executor *executor.Executor
-	mempool  *mempool.Pool
-	slowApp  bool
+	validator *validator
+	mempool   *mempool.Pool
 
 	decision *consensus.Block // waiting for takeDecision
 	pulls    int
 	refusals int64
 }
 
-func (p *performer) performAll(ctx context.Context, actions []consensus.Action) error {
+func (p *performer) performAll(actions []consensus.Action) {
 	for _, action := range actions {
 		switch a := action.(type) {
 		case consensus.Sign:
@@ -43,9 +37,7 @@ func (p *performer) performAll(ctx context.Context, actions []consensus.Action) 
 				p.statuses.NoteAhead(from, a.Level)
 			}
 		case consensus.Validate:
-			if err := p.validate(ctx, a.Proposal); err != nil {
-				return err
-			}
+			p.validator.waiting = a.Proposal
 		case consensus.Decide:
 			p.decision = &a.Block
 		case consensus.Certified:
@@ -56,7 +48,6 @@ func (p *performer) performAll(ctx context.Context, actions []consensus.Action) 
 			p.evidence.AddWitnessed(a.First, a.Second, p.core.Roster(a.First.Level).Committee)
 		}
 	}
-	return nil
 }
 
 // takeDecision returns the block that the state machine has decided, once.
@@ -87,14 +78,11 @@ func (p *parts) holdOwn(message consensus.Message) {
 }
 
 func (p *performer) broadcast(a consensus.Broadcast) {
-	switch a.Message.(type) {
-	case consensus.Status:
+	if _, isPull := a.Message.(consensus.Status); isPull {
 		p.onPullInterval()
-		return
-	case *consensus.Proposal:
-		p.ledger.proposalQueued = true
+	} else {
+		p.router.Broadcast(a.Message, a.Early)
 	}
-	p.router.Broadcast(a.Message, a.Early)
 }
 
 // onPullInterval does all that recurs.
@@ -120,36 +108,4 @@ func (p *performer) answerPull(a consensus.Send) {
 	case *consensus.QC:
 		p.outbox.Queue(&wire.Certificate{QC: m}, to)
 	}
-}
-
-// validate tells the state machine whether a proposal may be preendorsed.
-func (p *performer) validate(ctx context.Context, proposal *consensus.Proposal) error {
-	if p.core.Concluded() {
-		return nil
-	}
-	if p.slowApp && p.ledger.proposalQueued {
-		if err := p.ledger.flush(); err != nil {
-			return err
-		}
-	}
-	value, state := core.ValueOf(proposal.Value), p.core.State()
-	reason := state.Check(value)
-	if reason == nil && proposal.PQC == nil {
-		reason = state.CheckEvidence(value.Evidence, p.store)
-	}
-	if reason == nil {
-		accepted, err := p.executor.Process(ctx, value)
-		if err != nil {
-			return err
-		}
-		if !accepted {
-			reason = errors.New("the application rejects it")
-		}
-	}
-	if reason != nil {
-		p.core.Logger.Warn("not voting for a proposal", "level", value.Level(), "round", proposal.Round, "author", value.Author(), "reason", reason)
-	}
-	p.core.Clock.Read()
-	p.core.Feed(nil, consensus.Verdict{Proposal: proposal, Accepted: reason == nil})
-	return nil
 }

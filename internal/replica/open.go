@@ -37,7 +37,9 @@ type Config struct {
 	Clock   func() consensus.Time
 	Network peer.Network
 	// App names the application, the store and the genesis.
-	App     executor.Config
+	App executor.Config
+	// Run runs the calls to the application, and asks for a Step when one is answered.
+	Run     executor.Runner
 	Mempool mempool.Config
 	Signer  signer.Signer
 	Logger  *slog.Logger
@@ -56,9 +58,6 @@ type Policy struct {
 	CommitWait time.Duration
 	// MaxProposalBytes caps the transactions taken from the mempool for a value.
 	MaxProposalBytes int64
-	// SlowApp lets our proposal leave before the application has processed it,
-	// at the cost of a second sync.
-	SlowApp bool
 	// SignWithoutRecord is the operator's word that the key has signed nothing
 	// that the signing record lacks.
 	SignWithoutRecord bool
@@ -82,19 +81,19 @@ func Open(ctx context.Context, config Config) (*Replica, error) {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	config.App.Logger = config.Logger
-	executor, err := executor.Start(ctx, config.App)
+	started, err := executor.Start(ctx, config.App)
 	if err != nil {
 		return nil, err
 	}
-	r := &Replica{Executor: executor, parts: parts{store: config.App.Store}}
-	r.Mempool = mempool.New(config.Mempool, config.App.Conn, config.Network, executor.State().Level, func() {
+	r := &Replica{parts: parts{store: config.App.Store, app: executor.NewDriver(started, config.Run)}}
+	r.Mempool = mempool.New(config.Mempool, config.App.Conn, config.Network, r.State().Level, func() {
 		r.txsAdded.Store(true)
 		if config.Wake != nil {
 			config.Wake()
 		}
 	})
 	if err := r.restore(config); err != nil {
-		return nil, errors.Join(err, executor.Close())
+		return nil, errors.Join(err, r.Close())
 	}
 	r.connectParts(config)
 	r.ledger.beginLevel()
@@ -103,7 +102,7 @@ func Open(ctx context.Context, config Config) (*Replica, error) {
 
 // restore starts the signing guard and the state machine from what the store holds.
 func (r *Replica) restore(config Config) (err error) {
-	state, clock := r.Executor.State(), timer.NewClock(config.Clock)
+	state, clock := r.State(), timer.NewClock(config.Clock)
 	r.guard, err = signing.Open(signing.Config{
 		Store: r.store, Signer: config.Signer, Logger: config.Logger, TrustRecord: config.SignWithoutRecord,
 		Now: clock.Now(), ClockSkew: timer.For(state.Genesis.Protocol.FirstRound).ClockSkew,
@@ -129,7 +128,8 @@ func (r *Replica) connectParts(config Config) {
 	c, pool, waitForLate := r.core, r.Mempool, config.CommitWait > 0
 	r.peers = peers.NewSet(config.Network, c.Clock)
 	r.outbox = peers.NewOutbox(r.peers)
-	r.statuses = status.NewExchange(c, r.peers, r.outbox, r.store.Base, func(p *peers.Peer, links []uint64) { pool.SetLinks(p.ID, links) })
+	r.laggards = status.NewLaggards(c, config.PullInterval)
+	r.statuses = status.NewExchange(c, r.peers, r.outbox, r.laggards, r.store.Base, func(p *peers.Peer, links []uint64) { pool.SetLinks(p.ID, links) })
 	r.clock = status.NewClockCheck(c, r.peers)
 	r.evidence = evidence.New(c, r.peers, r.outbox, r.store)
 	r.votes = votepool.New(votepool.Config{Core: c, Peers: r.peers, WaitForLate: waitForLate, OnDoubleVote: r.evidence.AddWitnessed})
@@ -139,7 +139,7 @@ func (r *Replica) connectParts(config Config) {
 	})
 	r.assembler, r.fetcher = proposals.New(c, r.peers, r.outbox, pool, r.router)
 	r.proposer = proposer.New(proposer.Config{
-		Core: c, Mempool: pool, Executor: r.Executor, Votes: r.votes, Evidence: r.evidence,
+		Core: c, Mempool: pool, App: r.app, Votes: r.votes, Evidence: r.evidence, NeedsHeadroom: r.laggards.NeedHeadroom,
 		MinBlockInterval: config.MinBlockInterval, CommitWait: config.CommitWait, MaxTxBytes: config.MaxProposalBytes,
 	})
 	r.syncer = blocksync.NewSyncer(blocksync.Config{
@@ -148,9 +148,10 @@ func (r *Replica) connectParts(config Config) {
 	r.server = blocksync.NewServer(c, r.peers, r.outbox, r.store)
 
 	r.inbox = &inbox{parts: &r.parts}
-	r.ledger = &ledger{parts: &r.parts, executor: r.Executor, mempool: pool, onBlock: config.OnBlock}
+	r.ledger = &ledger{parts: &r.parts, mempool: pool, onBlock: config.OnBlock}
 	r.ledger.limitMempool()
-	r.actions = &performer{parts: &r.parts, ledger: r.ledger, executor: r.Executor, mempool: pool, slowApp: config.SlowApp}
+	r.validator = &validator{core: c, app: r.app, history: r.store}
+	r.actions = &performer{parts: &r.parts, validator: r.validator, mempool: pool}
 }
 
 // rememberTxs tells the mempool what was committed just before a restart, so

@@ -2,8 +2,8 @@
 // store and an application. The work is done by the parts in its subpackages, each
 // with its own state. This package puts them together and orders them: see Step.
 //
-// A replica starts no goroutine, and reaches the clock, the disk and the network
-// only through its Config, so a node and the simulator run the same code.
+// A replica starts no goroutine, and reaches the clock, the disk, the network and
+// the application only through its Config, so a node and the simulator run the same code.
 package replica
 
 import (
@@ -32,13 +32,12 @@ import (
 type Replica struct {
 	// Mempool gets its own frames and connections from the host, on any goroutine.
 	Mempool *mempool.Pool
-	// Executor must be closed by the host, after the last step.
-	Executor *executor.Executor
 
 	parts
-	inbox   *inbox
-	ledger  *ledger
-	actions *performer
+	inbox     *inbox
+	ledger    *ledger
+	actions   *performer
+	validator *validator
 
 	txsAdded atomic.Bool
 	err      error // the one that stopped the replica
@@ -48,6 +47,7 @@ type Replica struct {
 type parts struct {
 	core   *core.Core
 	store  *store.Store
+	app    *executor.Driver
 	peers  *peers.Set
 	outbox *peers.Outbox
 
@@ -61,8 +61,17 @@ type parts struct {
 	syncer    *blocksync.Syncer
 	server    *blocksync.Server
 	statuses  *status.Exchange
+	laggards  *status.Laggards
 	clock     *status.ClockCheck
 }
+
+// State returns the state after the last level that the application committed.
+// Any goroutine may call it.
+func (r *Replica) State() *chain.State { return r.app.State() }
+
+// Close follows the last step, once that step's context has ended. It lets the
+// application finish the block that it is on, and syncs the store.
+func (r *Replica) Close() error { return r.app.Close() }
 
 // Connected tells the replica of a new connection.
 func (r *Replica) Connected(id peer.ID, hello peer.Hello) {

@@ -41,10 +41,14 @@ type rig struct {
 	log    strings.Builder
 	// perBlock is how long the application takes, by the rig's clock.
 	perBlock time.Duration
+	// holdAnswers keeps each call to the application under way until answer.
+	holdAnswers bool
+	held        func()
 	// servesChain makes the honest peer answer each request before the next step.
 	servesChain bool
 
-	votesSent     int // our own, to the honest peer
+	votesSent     int            // our own, to the honest peer
+	sent          []wire.Message // to the honest peer
 	chainRequests []chainRequest
 	dropped       []peer.ID
 }
@@ -54,11 +58,33 @@ type chainRequest struct {
 	wire.ChainRequest
 }
 
+func (r *rig) run(call, answered func()) {
+	call()
+	r.now = r.now.Add(r.perBlock / 2) // a block takes FinalizeBlock and Commit
+	if r.holdAnswers {
+		r.held = answered
+	} else {
+		answered()
+	}
+}
+
+// answer lets the application's held answer through, and steps.
+func (r *rig) answer() {
+	require.NotNil(r.t, r.held, "no call is under way")
+	answered := r.held
+	r.held = nil
+	answered()
+	require.NoError(r.t, r.gets(honest))
+}
+
 func (r *rig) Drop(id peer.ID, _ error) { r.dropped = append(r.dropped, id) }
 
 func (r *rig) Send(to peer.ID, _ peer.Lane, frame []byte) bool {
 	message, err := wire.Decode(frame)
 	require.NoError(r.t, err)
+	if to == honest {
+		r.sent = append(r.sent, message)
+	}
 	switch m := message.(type) {
 	case *wire.Votes:
 		if to == honest && m.List[0].Voter == r.script.Self {
@@ -80,10 +106,9 @@ func (r *rig) Send(to peer.ID, _ peer.Lane, frame []byte) bool {
 func newRig(t testing.TB, s *replicatest.Script, edits ...func(*rig)) *rig {
 	r := &rig{t: t, script: s, disk: disk.NewMemory(), now: s.Levels[0].Value.Time()}
 	r.config = Config{
-		Clock: func() consensus.Time { return r.now }, Network: r, Mempool: mempool.DefaultConfig(),
+		Clock: func() consensus.Time { return r.now }, Network: r, Run: r.run, Mempool: mempool.DefaultConfig(),
 		Signer: signer.Local(s.Genesis.ChainID, s.Keys[s.Self]), Logger: slog.New(slog.NewTextHandler(&r.log, nil)),
-		Policy:  Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20},
-		OnBlock: func(Executed) { r.now = r.now.Add(r.perBlock) },
+		Policy: Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20},
 	}
 	for _, edit := range edits {
 		edit(r)

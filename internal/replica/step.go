@@ -20,9 +20,11 @@ func (r *Replica) Step(ctx context.Context) (time.Duration, error) {
 //
 // Parts only queue what they send. It leaves in ledger.flush, after one sync of the
 // disk, so nothing signed leaves before the signing record that covers it. A step
-// ends with a flush. It flushes earlier only when it is about to wait for the
-// application: before executing a block, and before a slow application checks our
-// own proposal. Peers need not wait for that too.
+// ends with a flush. It flushes earlier only for a decided block, which must be on
+// disk before the application gets it.
+//
+// No part waits for the application. A call is a request, and a later step, or a
+// later turn of settle, handles its answer.
 func (r *Replica) step(ctx context.Context) error {
 	// 1. Time first, so that messages are judged by the round that we are in now.
 	r.core.Clock.BeginStep()
@@ -38,16 +40,15 @@ func (r *Replica) step(ctx context.Context) error {
 		return err
 	}
 
-	// 3. Apply pulled blocks. Requests expire before that, or a reply that arrives
-	// while we execute would count as late.
+	// 3. Store pulled blocks, once the application has executed the last ones.
 	r.syncer.ExpireRequests()
-	if err := r.syncer.Apply(ctx, r.ledger); err != nil {
+	if err := r.syncer.Apply(r.ledger); err != nil {
 		return err
 	}
 
 	// 4. Propose, now that the level is as new as it can be. Only a block in hand
 	// excuses a proposer: one that a peer has promised may never come.
-	if !r.guard.Unsure() && !r.syncer.HasNextBlock() {
+	if !r.guard.Unsure() && r.ledger.Idle() && !r.syncer.HasNextBlock() {
 		if err := r.proposer.Propose(ctx); err != nil {
 			return err
 		}
@@ -91,7 +92,7 @@ func (r *Replica) readInbox(ctx context.Context) error {
 	}
 }
 
-// settle runs the state machine until it has nothing more to ask for.
+// settle runs the state machine and the application until neither can go on.
 func (r *Replica) settle(ctx context.Context) error {
 	for {
 		// Votes reach the state machine only once verified. Those to be relayed must
@@ -101,9 +102,7 @@ func (r *Replica) settle(ctx context.Context) error {
 		r.votes.VerifyQuorums()
 
 		if actions := r.core.Process.Actions(); len(actions) > 0 {
-			if err := r.actions.performAll(ctx, actions); err != nil {
-				return err
-			}
+			r.actions.performAll(actions)
 			continue
 		}
 
@@ -111,14 +110,26 @@ func (r *Replica) settle(ctx context.Context) error {
 		r.router.RelayCertificates()
 		r.router.ForwardBundles()
 
-		block, decided := r.actions.takeDecision()
-		if !decided {
-			return nil
+		if block, decided := r.actions.takeDecision(); decided {
+			r.syncer.Decided()
+			if err := r.ledger.storeDecision(block); err != nil {
+				return err
+			}
 		}
-		r.syncer.Decided()
-		if err := r.ledger.Commit(ctx, block); err != nil {
+		if progressed, err := r.driveApp(ctx); err != nil || !progressed {
 			return err
 		}
-		r.ledger.Advance(block.QC)
 	}
+}
+
+// driveApp handles the application's answer, or else gives it its next call. A
+// decided block goes before a proposal, which it makes pointless.
+func (r *Replica) driveApp(ctx context.Context) (progressed bool, err error) {
+	switch {
+	case r.app.Busy():
+		return r.app.Poll()
+	case !r.ledger.Idle():
+		return true, r.ledger.executeNext(ctx)
+	}
+	return r.validator.validateNext(ctx), nil
 }

@@ -37,6 +37,8 @@ type Summary struct {
 	// not sign, for want of a whole signing record.
 	Baker, Unsure bool
 	CatchingUp    bool
+	// Executing is set while the level is decided, and waits for the application.
+	Executing bool
 	Counters
 }
 
@@ -64,6 +66,10 @@ type MemberView struct {
 	Preendorsed, Endorsed bool // in the current round
 	// Linked is set if a peer claims to be the member.
 	Linked bool
+	// Lag is how many levels that peer is behind, and CannotKeepUp is set if it did
+	// not gain on us even while proposers paused for it.
+	Lag          consensus.Level
+	CannotKeepUp bool
 	// Silence is how long ago its last vote came, or the replica started.
 	Silence time.Duration
 }
@@ -90,6 +96,7 @@ func (r *Replica) Summary() Summary {
 		LockedRound: consensus.RoundOf(tenderbake.Own().Lock),
 		Buffered:    tenderbake.Buffered() + r.votes.Unverified() + r.assembler.Incomplete(),
 		Ahead:       process.Ahead(), Baker: process.IsBaker(), Unsure: r.guard.Unsure(), CatchingUp: r.syncer.CatchingUp(),
+		Executing: !r.ledger.Idle(),
 		Counters: Counters{
 			Reproposals: r.guard.Reproposals(), Refusals: r.actions.refusals, Fetches: r.fetcher.Fetches(),
 			FallBacks: r.router.Fallbacks(), Equivocations: r.evidence.Witnessed(), Drops: r.peers.Drops(),
@@ -127,7 +134,10 @@ func (r *Replica) View() *View {
 		mark(benched.Address, func(m *MemberView) { m.Benched = true })
 	}
 	for _, p := range r.peers.All() {
-		mark(p.Hello.Baker, func(m *MemberView) { m.Linked = true })
+		mark(p.Hello.Baker, func(m *MemberView) {
+			m.Linked = true
+			m.Lag, m.CannotKeepUp = r.laggards.Lag(p)
+		})
 		v.Peers = append(v.Peers, PeerView{p.ID, p.Hello, p.Level, p.Base, p.Round, p.ClockOffset})
 	}
 	return v

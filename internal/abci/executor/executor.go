@@ -4,7 +4,6 @@ package executor
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -40,8 +39,9 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// Executor drives an application along the chain. It belongs to the goroutine
-// that writes the store; only State may be called from others.
+// Executor takes an application along the chain. Its methods wait for the
+// application, so a running node uses them through a Driver. It belongs to the
+// goroutine that writes the store; only State may be called from others.
 type Executor struct {
 	cfg   Config
 	conn  *appconn.Conn
@@ -111,18 +111,14 @@ func (e *Executor) process(ctx context.Context, previous *chain.Committee, v *ch
 	return res.IsAccepted(), nil
 }
 
-// Execute runs the next value, whose decision must be synced, and commits it.
-// The pool may be nil. After an error the node must stop. The end of ctx
-// interrupts only an application that hangs.
-func (e *Executor) Execute(ctx context.Context, v *chain.Value, pool *mempool.Pool) (*abci.ResponseFinalizeBlock, error) {
-	answer, err := e.execute(ctx, v, pool, nil)
-	if err == nil {
-		err = e.prune()
+// Execute is Driver.Execute for a caller that can wait. The pool may be nil.
+func (e *Executor) Execute(ctx context.Context, v *chain.Value, pool *mempool.Pool) (answer *abci.ResponseFinalizeBlock, err error) {
+	d := NewDriver(e, Inline)
+	err = d.Execute(ctx, v, pool, func(a *abci.ResponseFinalizeBlock) { answer = a })
+	for err == nil && d.Busy() {
+		_, err = d.Poll()
 	}
-	if err != nil {
-		return nil, fmt.Errorf("executing level %d: %w", v.Level(), err)
-	}
-	return answer, nil
+	return answer, err
 }
 
 // execute takes an optional check of the next state, made before it is saved.
@@ -130,51 +126,20 @@ func (e *Executor) execute(ctx context.Context, v *chain.Value, pool *mempool.Po
 ) (*abci.ResponseFinalizeBlock, error) {
 	ctx, release := e.withGrace(ctx)
 	defer release()
-	state := e.State()
-	if err := state.Check(v); err != nil {
-		if _, diverged := errors.AsType[*chain.DivergenceError](err); diverged {
-			err = fmt.Errorf("%w: the application is not deterministic, or is another version than the others run; "+
-				"mend it, then run `tenderbake rollback`", err)
-		}
-		return nil, err
+	x, err := e.begin(v)
+	if err == nil {
+		err = x.finalizeBlock(ctx)
 	}
-	if v.Level() > e.store.Decided() {
-		return nil, fmt.Errorf("the store has synced decisions only up to level %d", e.store.Decided())
+	if err == nil && confirm != nil {
+		err = confirm(x.next)
 	}
-	answer, err := e.finalize(ctx, state.Committee(state.Level), v)
-	if err != nil {
-		return nil, err
-	}
-	next, err := state.Next(v, answer)
-	if err != nil {
-		return nil, fmt.Errorf("the application's answer to FinalizeBlock is not valid: %w", err)
-	}
-	if confirm != nil {
-		if err := confirm(next); err != nil {
-			return nil, err
-		}
-	}
-	// The application must never be durably ahead of the store.
-	e.store.SaveResult(state, next, answer)
-	if e.conn.NeedsPersist() || e.conn.IsStateless() {
-		err = e.store.Flush()
-	} else {
-		err = e.store.Sync()
+	if err == nil {
+		err = x.save()
 	}
 	if err != nil {
 		return nil, err
 	}
-	commit := func() error {
-		err := e.commit(ctx)
-		if err == nil {
-			e.state.Store(next)
-		}
-		return err
-	}
-	if pool == nil {
-		return answer, commit()
-	}
-	return answer, pool.Commit(ctx, v.Level(), v.Txs.Hashes, commit)
+	return x.answer, x.commitBlock(ctx, pool)
 }
 
 // withGrace returns a context that ends a while after ctx does.

@@ -42,27 +42,33 @@ func (e *Executor) makeDurable() error {
 	return e.persist(true)
 }
 
-// prune drops the levels that nobody needs.
-func (e *Executor) prune() error {
-	level, below := e.State().Level, e.retainHeight
+// pruneBelow returns the first level that anyone still needs.
+func (e *Executor) pruneBelow() consensus.Level {
+	below := e.retainHeight
 	if e.cfg.RetainBlocks > 0 {
-		if ours := level + 1 - consensus.Level(e.cfg.RetainBlocks); below <= 0 || ours < below {
+		if ours := e.State().Level + 1 - consensus.Level(e.cfg.RetainBlocks); below <= 0 || ours < below {
 			below = ours
 		}
 	}
+	if below > e.store.Base() && e.cfg.KeepFrom != nil {
+		below = min(below, e.cfg.KeepFrom())
+	}
+	return below
+}
+
+// mustPersistToPrune reports whether pruning is held up by enough levels that the
+// application could still lose, and would need replayed.
+func (e *Executor) mustPersistToPrune(below consensus.Level) bool {
+	return e.conn.NeedsPersist() && below > max(e.store.Base(), e.durable+1) && e.State().Level-e.durable >= minPersistLevels
+}
+
+// pruneDurable drops the levels below one, as far as the application cannot lose them.
+func (e *Executor) pruneDurable(below consensus.Level) error {
 	if below <= e.store.Base() {
 		return nil
 	}
-	if e.cfg.KeepFrom != nil {
-		below = min(below, e.cfg.KeepFrom())
-	}
 	if !e.conn.NeedsPersist() {
-		e.durable = level
-	} else if below > e.durable+1 && level-e.durable >= minPersistLevels {
-		if err := e.makeDurable(); err != nil {
-			return err
-		}
-		e.durable = level
+		e.durable = e.State().Level
 	}
 	return e.store.Prune(min(below, e.durable+1))
 }

@@ -5,7 +5,6 @@ package blocksync
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -16,15 +15,17 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
-// FirstStep is how many blocks a step applies before their speed is known.
+// FirstStep is how many blocks are stored at once before their speed is known.
 const FirstStep = 8
 
 // Chain is what verified blocks are given to.
 type Chain interface {
-	// Commit stores and executes blocks. An error stops the node.
-	Commit(ctx context.Context, blocks ...core.Block) error
-	// Advance opens the level after the last one committed.
-	Advance(head *consensus.QC)
+	// Idle reports whether every stored block has been executed.
+	Idle() bool
+	// Store saves blocks, and has them executed. An error stops the node.
+	Store(blocks ...core.Block) error
+	// ExecutionTime returns how long the last block took to execute.
+	ExecutionTime() time.Duration
 }
 
 // HasNextBlock reports whether a reply is at hand that holds the current level.
@@ -40,48 +41,47 @@ func (s *Syncer) nextBatch() *batch {
 	return nil
 }
 
-// Apply commits as many pulled blocks as fit one step. A bad block is its sender's
-// fault and gets it dropped: the only errors are those of Commit.
-func (s *Syncer) Apply(ctx context.Context, to Chain) error {
-	b, clock := s.nextBatch(), s.core.Clock
-	if b == nil {
+// Apply verifies and stores the next few pulled blocks, if the chain is idle. A bad
+// block is its sender's fault and gets it dropped: the only errors are those of Store.
+func (s *Syncer) Apply(to Chain) error {
+	b := s.nextBatch()
+	if b == nil || !to.Idle() {
 		return nil
 	}
-	clock.WakeNow()
-	began, head := clock.Uptime(), s.core.Process.Head().QC
-	blocks, meanSize, fault := decodeBlocks(b.reply, s.core.Level(), s.levelsPerStep)
-	for rest := blocks; fault == nil && len(rest) > 0; {
-		var verified []core.Block
-		if verified, fault = verifyBlocks(s.core, rest, head); fault == nil {
-			if err := to.Commit(ctx, verified...); err != nil {
-				return err
-			}
-			head, rest = verified[len(verified)-1].QC, rest[len(verified):]
-		}
+	blocks, meanSize, fault := decodeBlocks(b.reply, s.core.Level(), s.levelsPerStep(to.ExecutionTime()))
+	if fault == nil {
+		blocks, fault = verifyBlocks(s.core, blocks, s.core.Process.Head().QC)
 	}
 	if fault != nil {
 		s.peers.Drop(b.peer, fmt.Errorf("its chain from level %d: %w", s.core.Level(), fault))
-	} else {
-		s.levelsPerBatch = max(1, min(wire.MaxChain, maxReplyBytes/meanSize))
-		s.noteSynced(b, len(blocks), head)
+		s.core.Clock.WakeNow() // another reply may hold the level
+		return nil
 	}
-	if s.core.Level() != s.core.Process.Level() {
-		to.Advance(head) // which reads the clock
-		fit := s.core.Timeouts.SyncStep * time.Duration(len(blocks)) / max(1, clock.Uptime()-began)
-		s.levelsPerStep = int(max(1, min(fit, wire.MaxChain)))
-	}
-	return nil
+	s.levelsPerBatch = max(1, min(wire.MaxChain, maxReplyBytes/meanSize))
+	s.noteSynced(b, blocks)
+	return to.Store(blocks...)
 }
 
-func (s *Syncer) noteSynced(b *batch, count int, head *consensus.QC) {
+// levelsPerStep returns how many blocks the application executes in about one
+// SyncStep. Quick blocks run back to back within a step, and those left at a
+// shutdown are replayed before the node starts again.
+func (s *Syncer) levelsPerStep(executionTime time.Duration) int {
+	if s.core.HeadValue() == nil {
+		return FirstStep
+	}
+	return int(max(1, min(s.core.Timeouts.SyncStep/max(1, executionTime), wire.MaxChain)))
+}
+
+func (s *Syncer) noteSynced(b *batch, blocks []core.Block) {
+	last := blocks[len(blocks)-1].Value
 	delete(s.failures, b.peer)
-	s.synced += count
-	if s.core.Tenderbake.Value(head.Value) != nil {
+	s.synced += len(blocks)
+	if s.core.Tenderbake.Value(last.Hash()) != nil {
 		s.synced = 0 // we were at that level while it was being decided
 	}
-	if behind := b.peer.Level - s.core.Level(); behind > farBehind && s.synced > NearTip && !s.catchingUp && !b.peer.Gone() {
+	if behind := b.peer.Level - last.Level() - 1; behind > farBehind && s.synced > NearTip && !s.catchingUp && !b.peer.Gone() {
 		s.catchingUp = true
-		s.core.Logger.Info("catching up", "level", s.core.State().Level, "behind", behind)
+		s.core.Logger.Info("catching up", "level", last.Level(), "behind", behind)
 	}
 }
 

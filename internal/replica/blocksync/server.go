@@ -69,7 +69,7 @@ func (s *Server) AddValueRequest(from *peers.Peer, m *wire.ValueRequest) {
 		return
 	}
 	switch value := s.inMemory(m.Hash); {
-	case value == nil && m.Level < s.core.Level():
+	case value == nil && m.Level <= s.store.Decided():
 		s.enqueue(request{from: from, value: m})
 	case value != nil && !s.sent.Has(from, m.Hash):
 		s.sent.Record(from, m.Hash)
@@ -166,7 +166,7 @@ func (s *Server) readValue(m *wire.ValueRequest) (wire.Message, error) {
 func (s *Server) readChain(m *wire.ChainRequest) (*wire.Chain, error) {
 	reply := &wire.Chain{From: m.From}
 	level := m.From
-	for size := 0; len(reply.Values) < m.Count && level < s.core.Level(); level++ {
+	for size := 0; len(reply.Values) < m.Count && level <= s.store.Decided(); level++ {
 		encoded, err := s.store.EncodedValue(level)
 		size += len(encoded)
 		if notKept(err) || size > maxReplyBytes && len(reply.Values) > 0 {

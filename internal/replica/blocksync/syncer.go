@@ -52,9 +52,8 @@ type Syncer struct {
 	batches []*batch
 	// failures counts the requests that each peer has failed in a row.
 	failures map[*peers.Peer]int
-	// levelsPerBatch goes by the size of the last blocks, and levelsPerStep by
-	// how fast they were executed.
-	levelsPerBatch, levelsPerStep int
+	// levelsPerBatch goes by the size of the last blocks.
+	levelsPerBatch int
 	// synced counts the levels pulled since one was decided in the usual way.
 	synced int
 	// catchingUp is set only by verified blocks: a peer's claim is not enough.
@@ -86,7 +85,7 @@ func (b *batch) useless(level consensus.Level) bool {
 func NewSyncer(config Config) *Syncer {
 	return &Syncer{
 		core: config.Core, peers: config.Peers, outbox: config.Outbox, repeatEvery: config.RepeatEvery, askStatus: config.AskStatus,
-		failures: map[*peers.Peer]int{}, levelsPerBatch: wire.MaxChain, levelsPerStep: FirstStep,
+		failures: map[*peers.Peer]int{}, levelsPerBatch: wire.MaxChain,
 	}
 }
 

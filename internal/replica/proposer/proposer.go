@@ -14,13 +14,18 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/votepool"
 )
 
+// maxHalvings is after how many failed rounds a proposer offers no transactions at all.
+const maxHalvings = 6
+
 // Config holds what a proposer works with.
 type Config struct {
 	Core     *core.Core
 	Mempool  *mempool.Pool
-	Executor *executor.Executor
+	App      *executor.Driver
 	Votes    *votepool.Pool
 	Evidence *evidence.Pool
+	// NeedsHeadroom reports whether a member is catching up, and would gain from a pause.
+	NeedsHeadroom func() bool
 
 	MinBlockInterval time.Duration
 	// CommitWait is how long after the level began to wait for late endorsements.
@@ -31,9 +36,15 @@ type Config struct {
 
 // Proposer makes new values. The state machine proposes older ones again by itself.
 type Proposer struct {
-	config     Config
-	core       *core.Core
-	levelBegan time.Duration
+	config Config
+	core   *core.Core
+
+	levelBegan    time.Duration
+	lastExecution time.Duration
+	// firstBusyRound is the first round of this level in which transactions waited, or 0.
+	firstBusyRound consensus.Round
+	// asked is the last round of this level for which the application was asked.
+	asked consensus.Round
 	// allRefused is set once the application has left out every waiting
 	// transaction. Proposing early for them again would only spin.
 	allRefused bool
@@ -45,67 +56,68 @@ func New(config Config) *Proposer { return &Proposer{config: config, core: confi
 // TxsAdded notes that the mempool has new transactions.
 func (p *Proposer) TxsAdded() { p.allRefused = false }
 
-// BeginLevel notes that the state machine has moved to a new level.
-func (p *Proposer) BeginLevel() {
-	p.levelBegan = p.core.Clock.Uptime()
+// BeginLevel notes that the state machine has moved to a new level, and how long
+// the application took to execute the one before.
+func (p *Proposer) BeginLevel(lastExecution time.Duration) {
+	p.levelBegan, p.lastExecution, p.firstBusyRound, p.asked = p.core.Clock.Uptime(), lastExecution, 0, 0
 	p.allRefused = p.allRefused && len(p.core.HeadValue().Txs.List) == 0
 }
 
-// Propose offers the state machine a new value, if it wants one and the time is
-// right. Before the round has begun that takes transactions to propose.
+// Propose asks the application for a new value, if the state machine wants one,
+// the time is right and the application is free. Its answer goes to the state machine.
 func (p *Proposer) Propose(ctx context.Context) error {
+	if waiting, _ := p.config.Mempool.Size(); waiting > 0 && p.firstBusyRound == 0 {
+		p.firstBusyRound = p.core.Process.Round()
+	}
 	request, wanted := p.core.Tenderbake.NewValue()
-	if !wanted {
+	if !wanted || request.Round == p.asked || p.config.App.Busy() {
 		return nil
 	}
-	if !request.Due {
-		if waiting, _ := p.config.Mempool.Size(); waiting == 0 || p.allRefused {
-			return nil
-		}
-		if at := p.holdUntil(request); !p.core.Clock.Reached(at) {
-			p.core.Clock.WakeAt(at)
-			return nil
-		}
+	if at := p.proposeAt(request); !p.core.Clock.Reached(at) {
+		p.core.Clock.WakeAt(at)
+		return nil
 	}
-	value, err := p.build(ctx, request)
+	parent, err := p.config.Votes.ExtendHead(request.Parent)
 	if err != nil {
 		return err
 	}
-	p.core.Clock.Read()
-	p.core.Feed(nil, consensus.Offer{Round: request.Round, Value: value})
+	state := p.core.State()
+	draft := chain.Draft{Time: request.Time, Author: p.core.Address, ParentQC: parent, Evidence: p.config.Evidence.ToPropose()}
+	room := state.MaxTxBytes(draft.Evidence)
+	draft.Txs = p.offer(request.Round, room)
+	offered := len(draft.Txs.List) > 0
+	p.asked = request.Round
+	p.config.App.Prepare(ctx, draft, room, func(chosen chain.Txs) error {
+		p.allRefused, draft.Txs = offered && len(chosen.List) == 0, chosen
+		value, err := state.NewValue(draft)
+		if err != nil {
+			return err
+		}
+		p.core.Clock.Read()
+		p.core.Feed(nil, consensus.Offer{Round: request.Round, Value: value})
+		return nil
+	})
 	return nil
 }
 
-// holdUntil returns the uptime before which no early proposal may be made.
-func (p *Proposer) holdUntil(request consensus.Request) time.Duration {
-	clock := p.core.Clock
-	if interval := p.config.MinBlockInterval; interval > 0 {
-		if left := time.Duration(p.core.State().Time.Add(interval) - clock.Now()); left > 0 {
-			return clock.Uptime() + left
-		}
+// offer returns the waiting transactions that the application may choose from.
+// Rounds may be failing because blocks take too long to send or to process, so each
+// failed round halves the offer, until it is empty.
+func (p *Proposer) offer(round consensus.Round, room int64) (txs chain.Txs) {
+	pool, gas := p.config.Mempool, p.core.State().Params.Block.MaxGas
+	limit, halvings := min(room, p.config.MaxTxBytes), 0
+	if p.core.Process.Responsive() && p.firstBusyRound > 0 {
+		halvings = int(round - p.firstBusyRound)
 	}
-	if p.config.Votes.AwaitsEndorsements(request.Parent) {
-		return p.levelBegan + p.config.CommitWait
+	if halvings > maxHalvings {
+		return txs
 	}
-	return 0
-}
-
-func (p *Proposer) build(ctx context.Context, request consensus.Request) (*chain.Value, error) {
-	parent, err := p.config.Votes.ExtendHead(request.Parent)
-	if err != nil {
-		return nil, err
+	txs.List, txs.Hashes = pool.Reap(chain.MaxTxs, limit, gas)
+	if halvings > 0 {
+		txs.List, txs.Hashes = pool.Reap(chain.MaxTxs, txs.Bytes()>>halvings, gas)
 	}
-	state, pool := p.core.State(), p.config.Mempool
-	draft := chain.Draft{Time: request.Time, Author: p.core.Address, ParentQC: parent, Evidence: p.config.Evidence.ToPropose()}
-	room, gas := state.MaxTxBytes(draft.Evidence), state.Params.Block.MaxGas
-	draft.Txs.List, draft.Txs.Hashes = pool.Reap(chain.MaxTxs, min(room, p.config.MaxTxBytes), gas)
-	if len(draft.Txs.List) == 0 { // a transaction above our own cap must not block the queue
-		draft.Txs.List, draft.Txs.Hashes = pool.Reap(1, room, gas)
+	if len(txs.List) == 0 { // a transaction above our own cap must not block the queue
+		txs.List, txs.Hashes = pool.Reap(1, room, gas)
 	}
-	waiting, _ := pool.Size()
-	if draft.Txs, err = p.config.Executor.Prepare(ctx, draft, room); err != nil {
-		return nil, err
-	}
-	p.allRefused = waiting > 0 && len(draft.Txs.List) == 0
-	return state.NewValue(draft)
+	return txs
 }

@@ -37,6 +37,8 @@ type Guard struct {
 	unsaved bool
 	// last is our last signature, which reaches the record only later in the step.
 	last position
+	// decided is the last level that has been stored since the start.
+	decided consensus.Level
 	// othersSignedUntil is later than anything that another process can have signed with the key.
 	othersSignedUntil consensus.Time
 	signerErr         error
@@ -108,12 +110,12 @@ func (g *Guard) SignerErr() error { return g.signerErr }
 func (g *Guard) Reproposals() int64 { return g.reproposals }
 
 // Sign fills in the signature of a proposal or a vote. It fails while the guard is
-// unsure, or if the signer does. That costs this message and nothing else.
+// unsure, at a stored level, or if the signer does. That costs this message and nothing else.
 func (g *Guard) Sign(message consensus.Message) (ok bool) {
-	if g.record.Unsure {
+	at := positionOf(message)
+	if g.record.Unsure || at.level <= g.decided {
 		return false
 	}
-	at := positionOf(message)
 	invariant.Assert(at.after(g.last), "the key signs in order, and nothing twice")
 	var err error
 	switch m := message.(type) {
@@ -169,11 +171,14 @@ func (g *Guard) signedPastRecord(qc *consensus.QC, committee *chain.Committee) b
 	return qc != nil && qc.Level > max(g.record.Level, g.last.level) && qc.Voters.Has(committee.Find(g.config.Signer.PublicKey()))
 }
 
-// Resume lets an unsure guard sign again after a decided value that was made since
-// this process started. No earlier process can have seen that value, so none can
-// have signed at the next level.
-func (g *Guard) Resume(b core.Block) {
+// Decided notes a block that is being stored. Nothing more is signed at its level,
+// though the state machine stays there until the block is executed.
+//
+// An unsure guard signs again after a value that was made since this process started.
+// No earlier process can have seen that value, so none can have signed at the next level.
+func (g *Guard) Decided(b core.Block) {
 	level := b.Value.Level()
+	g.decided = level
 	if g.config.Signer != nil && g.record.Unsure && level >= g.record.Level && b.Value.Time() > g.othersSignedUntil.Add(g.config.ClockSkew) {
 		g.config.Logger.Info("the chain has moved past all that this key can have signed: signing again", "level", level+1)
 		g.record = store.SigningRecord{Signed: consensus.Signed{Level: level, Round: b.QC.Round}}

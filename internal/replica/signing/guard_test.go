@@ -145,12 +145,12 @@ func TestSigningResumesOnlyAfterAValueMadeSinceTheStart(t *testing.T) {
 	b := r.unsignedBlock()
 	r.config.Now = b.Value.Time() - consensus.Time(clockSkew)
 	g := r.open()
-	g.Resume(b)
+	g.Decided(b)
 	require.True(t, g.Unsure(), "its proposer's clock may have been ahead")
 
 	r.config.Now--
 	g = r.open()
-	g.Resume(b)
+	g.Decided(b)
 	g = r.restart(g)
 	require.False(t, g.Unsure())
 	require.Equal(t, &consensus.Signed{Level: 1, Round: 1}, g.Signed())

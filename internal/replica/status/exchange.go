@@ -16,9 +16,10 @@ const quietEvery = 4
 
 // Exchange sends and takes statuses.
 type Exchange struct {
-	core   *core.Core
-	peers  *peers.Set
-	outbox *peers.Outbox
+	core     *core.Core
+	peers    *peers.Set
+	outbox   *peers.Outbox
+	laggards *Laggards
 	// base returns the lowest level in our store.
 	base func() consensus.Level
 	// onLinks is told a peer's new list of connections.
@@ -38,9 +39,11 @@ const (
 )
 
 // NewExchange returns an exchange that owes nobody a status.
-func NewExchange(c *core.Core, set *peers.Set, outbox *peers.Outbox, base func() consensus.Level, onLinks func(*peers.Peer, []uint64)) *Exchange {
+func NewExchange(c *core.Core, set *peers.Set, outbox *peers.Outbox, laggards *Laggards,
+	base func() consensus.Level, onLinks func(*peers.Peer, []uint64),
+) *Exchange {
 	return &Exchange{
-		core: c, peers: set, outbox: outbox, base: base, onLinks: onLinks,
+		core: c, peers: set, outbox: outbox, laggards: laggards, base: base, onLinks: onLinks,
 		owed: map[*peers.Peer]kind{}, nextAskAt: map[*peers.Peer]time.Duration{},
 	}
 }
@@ -54,6 +57,7 @@ func (e *Exchange) Connected(p *peers.Peer) {
 // Disconnected tells the other peers that one has left.
 func (e *Exchange) Disconnected(p *peers.Peer) {
 	delete(e.nextAskAt, p)
+	e.laggards.forget(p)
 	e.linksChanged()
 }
 
@@ -71,6 +75,7 @@ func (e *Exchange) Add(from *peers.Peer, m *wire.Status) (wantsRound bool) {
 	from.Claims = peers.Claims{
 		Level: m.Level, Round: m.Round, Base: m.Base, ClockOffset: time.Duration(m.Clock - e.core.Clock.Now()), HasClock: true,
 	}
+	e.laggards.note(from, m)
 	if e.peers.SetLinks(from, m.Links) {
 		e.onLinks(from, m.Links)
 	}
@@ -115,7 +120,7 @@ func (e *Exchange) Pull(count int) {
 	all := e.peers.All()
 	onTime := e.core.Process.Round() == 1 && e.core.Process.Phase() <= consensus.ProposePhase
 	switch {
-	case !e.core.UsesCollector() || !onTime:
+	case !e.core.UsesCollector() || !onTime || e.laggards.NeedHeadroom():
 		e.outbox.Queue(e.status(), all...)
 	case count%quietEvery == 0 && len(all) > 0:
 		status := e.status()
@@ -150,6 +155,7 @@ func (e *Exchange) SendOwed() {
 func (e *Exchange) status() *wire.Status {
 	all := e.peers.All()
 	status := &wire.Status{Status: e.core.Process.Status(), Base: e.base(), Clock: max(0, e.core.Clock.Now())}
+	status.LaggardHops = e.laggards.hops()
 	status.Links = make([]uint64, min(len(all), wire.MaxLinks))
 	for i := range status.Links {
 		status.Links[i] = all[i].ID.Short()

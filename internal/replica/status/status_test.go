@@ -23,7 +23,7 @@ type rig struct {
 
 func newRig(t *testing.T, edits ...func(*chain.Genesis)) *rig {
 	r := &rig{Node: replicatest.NewNode(t, replicatest.NewScript(edits...))}
-	r.exchange = status.NewExchange(r.Core, r.Peers, r.Outbox, r.Store.Base, func(*peers.Peer, []uint64) { r.newLinks++ })
+	r.exchange = status.NewExchange(r.Core, r.Peers, r.Outbox, status.NewLaggards(r.Core, time.Second), r.Store.Base, func(*peers.Peer, []uint64) { r.newLinks++ })
 	return r
 }
 

@@ -24,6 +24,7 @@ func pinnedMessages(t *testing.T) map[string]Message {
 			Status: consensus.Status{Level: 1002, Round: 7, HeadRound: 3, EndorsableRound: 5},
 			Base:   900, Clock: 1_700_000_000_123_456_789, Links: []uint64{0x0102030405060708, 0x1112131415161718}, Rejoin: true,
 		},
+		"status-with-laggard": &Status{Status: consensus.Status{Level: 1002, Round: 1}, Links: []uint64{1}, LaggardHops: 3},
 		"proposal": &Proposal{
 			Round: 7, PQC: pQC, Signature: []byte("the proposer's signature"), Outline: outline, Tree: true,
 			Named: consensus.Bitset{0b101}, IDs: []uint64{0x2122232425262728, 0x3132333435363738}, Txs: [][]byte{[]byte("carried")},

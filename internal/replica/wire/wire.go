@@ -44,6 +44,9 @@ type Status struct {
 	Links []uint64
 	// Rejoin asks for the current round's messages, which the sender has missed.
 	Rejoin bool
+	// LaggardHops is the sender's distance, in connections, from a member that is
+	// catching up, or 0. The first release ignores it.
+	LaggardHops uint32
 }
 
 // Votes are votes for one ballot. There is at least one.
@@ -130,7 +133,7 @@ func Decode(frame []byte) (Message, error) {
 func (s *Status) frame() *pb.Frame {
 	return &pb.Frame{Message: &pb.Frame_Status{Status: &pb.Status{
 		Level: int64(s.Level), Round: int32(s.Round), HeadRound: int32(s.HeadRound), EndorsableRound: int32(s.EndorsableRound),
-		Base: int64(s.Base), Clock: int64(s.Clock), Links: encodeIDs(s.Links), Rejoin: s.Rejoin,
+		Base: int64(s.Base), Clock: int64(s.Clock), Links: encodeIDs(s.Links), Rejoin: s.Rejoin, LaggardHops: s.LaggardHops,
 	}}}
 }
 
@@ -144,7 +147,7 @@ func decodeStatus(m *pb.Status) (*Status, error) {
 			Level: consensus.Level(m.Level), Round: consensus.Round(m.Round),
 			HeadRound: consensus.Round(m.HeadRound), EndorsableRound: consensus.Round(m.EndorsableRound),
 		},
-		Base: consensus.Level(m.Base), Clock: consensus.Time(m.Clock), Links: links, Rejoin: m.Rejoin,
+		Base: consensus.Level(m.Base), Clock: consensus.Time(m.Clock), Links: links, Rejoin: m.Rejoin, LaggardHops: m.LaggardHops,
 	}, errors.Join(err, chain.CheckPosition(m.Level, m.Round))
 }
 

@@ -15,7 +15,7 @@ func samples() []Message {
 	first := c.Grow([]byte("a=1"))
 	value := c.Value([]byte("b"), []byte("c"), []byte("d"))
 	return []Message{
-		&Status{consensus.Status{Level: 5, Round: 2, HeadRound: 3, EndorsableRound: 1}, 2, 99, []uint64{1, 2}, true},
+		&Status{consensus.Status{Level: 5, Round: 2, HeadRound: 3, EndorsableRound: 1}, 2, 99, []uint64{1, 2}, true, 2},
 		&Proposal{
 			Round: 2, PQC: c.Certify(consensus.Preendorse, 1, value), Signature: []byte{1}, Outline: &value.Outline,
 			Named: consensus.Bitset{0b101}, IDs: []uint64{7, 8}, Txs: [][]byte{[]byte("c")}, Tree: true,

@@ -33,6 +33,8 @@ type Options struct {
 	// Tx returns the clients' i-th transaction.
 	Tx     func(i int) []byte
 	Record bool
+	// InstantApp makes every call to the application free.
+	InstantApp bool
 	// RealSignatures replaces the cheap stand-in with the real scheme.
 	RealSignatures bool
 }
@@ -49,7 +51,9 @@ type Run struct {
 	behaviours map[int][]adversary.Behaviour // by node
 	// fixedCommittee is set if every level has the genesis committee.
 	fixedCommittee bool
-	submitted      int // transactions
+	// appTakesTime is set if calls to the application have costs.
+	appTakesTime bool
+	submitted    int // transactions
 	// stable is when the faults of the network, the clocks and the machines end.
 	stable time.Duration
 }
@@ -67,6 +71,7 @@ func New(options Options) (*Run, error) {
 		r.planCommittees()
 		r.planTopology()
 		r.planApplication()
+		r.planCosts()
 	}
 	r.config.Seed, r.config.App, r.config.Record = options.Seed, options.App, options.Record
 	r.config.AppStateless, r.config.AppPersist = options.AppStateless, options.AppPersist

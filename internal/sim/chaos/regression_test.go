@@ -89,7 +89,7 @@ func TestAHeadOfALaterRoundMakesCorrectNodesWait(t *testing.T) {
 // The last frames that the network loses are a proposal, sent at the very instant
 // that its round begins.
 func TestARoundThatLosesItsProposalDoesNotCount(t *testing.T) {
-	run := play(t, Options{Seed: 57885})
+	run := play(t, Options{Seed: 57885, InstantApp: true})
 	require.EqualValues(t, 4, run.Level(2).Round, "the seed no longer draws this run")
 }
 

@@ -68,6 +68,8 @@ type machine struct {
 	store   *store.Store
 	app     *kv.App
 	wakeAt  consensus.Time
+	// answer, if set, is that of a slow application's call, held back until the next step.
+	answer func()
 }
 
 func (m *machine) String() string { return fmt.Sprint("baker ", m.index) }
@@ -131,11 +133,12 @@ func (m *machine) boot() error {
 	conn := appconn.InProcess(m.app, appconn.Concurrent(), appconn.PersistWith(m.app.Persist))
 	pool := mempool.DefaultConfig()
 	pool.CacheTxs = 1000
-	m.store = s
+	m.store, m.answer = s, nil
 	m.replica, err = replica.Open(context.Background(), replica.Config{
 		Clock: func() consensus.Time { return m.now }, Network: m, App: executor.Config{Conn: conn, Store: s, Genesis: m.genesis},
 		Mempool: pool, Signer: signer.Local(m.genesis.ChainID, m.key), Wake: func() { m.wakeAt = m.now }, OnBlock: m.report,
-		Policy: replica.Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20, SlowApp: m.slowApp},
+		Policy: replica.Policy{PullInterval: time.Second, MaxProposalBytes: 1 << 20},
+		Run:    m.run,
 	})
 	m.wakeAt = m.now
 	return err
@@ -186,11 +189,27 @@ func (m *machine) receive(f frame) {
 	}
 }
 
+func (m *machine) run(call, answered func()) {
+	call()
+	if m.slowApp {
+		m.answer = answered
+	} else {
+		answered()
+	}
+}
+
 func (m *machine) step() {
+	if m.answer != nil {
+		m.answer()
+		m.answer = nil
+	}
 	reported := m.reported
 	wait, err := m.replica.Step(context.Background())
 	if m.dead || !m.check(m.blame("has stopped", err)) {
 		return
+	}
+	if m.answer != nil {
+		wait = 0
 	}
 	if m.wakeAt = m.now.Add(wait); m.reported > reported {
 		m.check(m.blame("after a level", m.checkState()))

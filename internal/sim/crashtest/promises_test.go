@@ -31,7 +31,7 @@ type promises struct {
 
 // noteSent looks for the machine's own signatures in a message.
 func (m *machine) noteSent(message wire.Message) {
-	state := m.replica.Executor.State()
+	state := m.replica.State()
 	note := func(b consensus.Ballot, signed func(self int) bool) {
 		if b.Level != state.Level+1 || compareRounds(b, m.sent[b.Kind]) < 0 {
 			return

@@ -51,16 +51,16 @@ func (n *Node) connectApp() *appconn.Conn {
 		if c.AppPersist != nil {
 			options = append(options, appconn.PersistWith(func(sync bool) error { return c.AppPersist(a, sync) }))
 		}
-		return appconn.InProcess(watchedApp{a, n}, options...)
+		return appconn.InProcess(costly{watchedApp{a, n}, n}, options...)
 	}
 	if c.AppBehaviour.Forgets {
 		n.appData = appState{}
 	}
 	a := &builtIn{node: n, committed: n.appData}
 	if c.AppBehaviour.Persists {
-		return appconn.InProcess(watchedApp{a, n}, appconn.PersistWith(a.persist))
+		return appconn.InProcess(costly{watchedApp{a, n}, n}, appconn.PersistWith(a.persist))
 	}
-	return appconn.InProcess(watchedApp{a, n})
+	return appconn.InProcess(costly{watchedApp{a, n}, n})
 }
 
 func (a *builtIn) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {

@@ -72,9 +72,10 @@ func (w *World) Congested() bool {
 	return w.liveness.transit > w.Config.Protocol.RoundKnee+w.Config.Protocol.FirstRound
 }
 
-// delta is the paper's δ: from one correct node to any other, through others.
+// delta is the paper's δ: from one correct node to any other, through others. A
+// message may wait at each for all the application's calls of a level.
 func (w *World) delta() time.Duration {
-	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction)
+	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction + w.slowest().Level())
 }
 
 // fetchWait is how long the replicas on a path may wait for a missing value before

@@ -60,6 +60,8 @@ type NodeConfig struct {
 	// Keyless makes an observer that could never bake.
 	Keyless      bool
 	RetainBlocks int64
+	// Costs may be changed during a run.
+	Costs Costs
 }
 
 // Network describes every link. Frames keep their order unless a rule delays them.

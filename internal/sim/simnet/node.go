@@ -35,6 +35,7 @@ type Node struct {
 	links     []*link
 	linkTo    []*link // by node index
 	busyUntil time.Duration
+	spent     time.Duration // by the application, on the call under way
 
 	// These outlive a crash.
 	disk      *disk.Memory
@@ -84,6 +85,7 @@ func (n *Node) boot() error {
 	config := replica.Config{
 		Clock: n.clock, Network: port{n}, Mempool: mempool.DefaultConfig(), Logger: slog.New(logRecorder{n}), Policy: w.Config.Policy,
 		App:  executor.Config{Conn: n.connectApp(), Store: p.store, Genesis: w.Genesis, RetainBlocks: n.RetainBlocks},
+		Run:  n.run,
 		Wake: func() { n.wake(w.now + w.Config.Network.Reaction) },
 		OnBlock: func(e replica.Executed) {
 			if !p.fault.crashed {

@@ -7,11 +7,12 @@
 package pb
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -235,6 +236,7 @@ type Status struct {
 	Clock           int64                  `protobuf:"varint,6,opt,name=clock,proto3" json:"clock,omitempty"`
 	Links           []byte                 `protobuf:"bytes,7,opt,name=links,proto3" json:"links,omitempty"` // 8 bytes for each peer
 	Rejoin          bool                   `protobuf:"varint,8,opt,name=rejoin,proto3" json:"rejoin,omitempty"`
+	LaggardHops     uint32                 `protobuf:"varint,9,opt,name=laggard_hops,json=laggardHops,proto3" json:"laggard_hops,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
@@ -323,6 +325,13 @@ func (x *Status) GetRejoin() bool {
 		return x.Rejoin
 	}
 	return false
+}
+
+func (x *Status) GetLaggardHops() uint32 {
+	if x != nil {
+		return x.LaggardHops
+	}
+	return 0
 }
 
 type Proposal struct {
@@ -682,7 +691,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x05chain\x18\b \x01(\v2\x16.tenderbake.wire.ChainH\x00R\x05chain\x12\x1c\n" +
 	"\bevidence\x18\t \x01(\fH\x00R\bevidence\x12\x12\n" +
 	"\x04tree\x18\x0f \x01(\bR\x04treeB\t\n" +
-	"\amessage\"\xd6\x01\n" +
+	"\amessage\"\xf9\x01\n" +
 	"\x06Status\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x03R\x05level\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x05R\x05round\x12\x1d\n" +
@@ -692,7 +701,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x04base\x18\x05 \x01(\x03R\x04base\x12\x14\n" +
 	"\x05clock\x18\x06 \x01(\x03R\x05clock\x12\x14\n" +
 	"\x05links\x18\a \x01(\fR\x05links\x12\x16\n" +
-	"\x06rejoin\x18\b \x01(\bR\x06rejoin\"\xa4\x01\n" +
+	"\x06rejoin\x18\b \x01(\bR\x06rejoin\x12!\n" +
+	"\flaggard_hops\x18\t \x01(\rR\vlaggardHops\"\xa4\x01\n" +
 	"\bProposal\x12\x14\n" +
 	"\x05round\x18\x01 \x01(\x05R\x05round\x12\x10\n" +
 	"\x03pqc\x18\x02 \x01(\fR\x03pqc\x12\x1c\n" +

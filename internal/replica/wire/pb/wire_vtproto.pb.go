@@ -6,9 +6,10 @@ package pb
 
 import (
 	fmt "fmt"
+	io "io"
+
 	protohelpers "github.com/planetscale/vtprotobuf/protohelpers"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
-	io "io"
 )
 
 const (
@@ -255,6 +256,11 @@ func (m *Status) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.LaggardHops != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.LaggardHops))
+		i--
+		dAtA[i] = 0x48
 	}
 	if m.Rejoin {
 		i--
@@ -743,6 +749,9 @@ func (m *Status) SizeVT() (n int) {
 	}
 	if m.Rejoin {
 		n += 2
+	}
+	if m.LaggardHops != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.LaggardHops))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1477,6 +1486,25 @@ func (m *Status) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 			}
 			m.Rejoin = bool(v != 0)
+		case 9:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field LaggardHops", wireType)
+			}
+			m.LaggardHops = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.LaggardHops |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -17,6 +17,8 @@ type Durations struct {
 	starts []time.Duration
 	knee   time.Duration // the length of that last round
 	step   time.Duration
+
+	longRounds bool
 }
 
 // NewDurations returns the round durations with the given Δ(1), knee and step.
@@ -41,11 +43,21 @@ func NewDurations(first, knee, step time.Duration) (Durations, error) {
 }
 
 // Of returns Δ(r), the length of round r.
-func (d Durations) Of(r Round) time.Duration {
-	if int(r) < len(d.starts) {
+func (d Durations) Of(r Round) (length time.Duration) {
+	if d.unskipped(int64(r)) != int64(r) {
+		return 0
+	}
+	for i, next := int64(r), d.unskipped(int64(r)+1); i < next; i++ {
+		length = saturatedSum(length, d.ordinaryLength(i))
+	}
+	return length
+}
+
+func (d Durations) ordinaryLength(r int64) time.Duration {
+	if r < int64(len(d.starts)) {
 		return d.starts[r] - d.starts[r-1]
 	}
-	return saturatedSum(d.knee, saturatedProduct(int64(r)-int64(len(d.starts)), d.step))
+	return saturatedSum(d.knee, saturatedProduct(r-int64(len(d.starts)), d.step))
 }
 
 // Start returns when round r begins, in a level that begins at levelStart.
@@ -53,7 +65,7 @@ func (d Durations) Start(levelStart Time, r Round) Time {
 	if int(r) <= len(d.starts) {
 		return levelStart.Add(d.starts[r-1])
 	}
-	k := int64(r) - int64(len(d.starts))
+	k := d.unskipped(int64(r)) - int64(len(d.starts))
 	return levelStart.Add(d.starts[len(d.starts)-1]).
 		Add(saturatedProduct(k, d.knee)).
 		Add(saturatedProduct(k*(k-1)/2, d.step))

@@ -51,8 +51,14 @@ func (t *Tenderbake) openSlots(round Round) {
 		return &slot{level: level, round: round, committee: committee}
 	}
 	level := t.p.Level()
-	t.current, t.nextRound, t.nextLevel = keep(level, round), keep(level, round+1), keep(level+1, 1)
+	t.current, t.nextRound, t.nextLevel = keep(level, round), keep(level, t.p.durations().Next(round)), keep(level+1, 1)
 	t.learnFrom(t.current)
+}
+
+// roundIsEmpty reports whether there is no sign of a proposal in this round, nor of
+// any certificate at this level.
+func (t *Tenderbake) roundIsEmpty() bool {
+	return t.current.size() == 0 && t.endorsable.QC == nil && t.decision.QC == nil && t.signed.Lock == nil && len(t.missing) == 0
 }
 
 func (t *Tenderbake) slots() [3]*slot { return [...]*slot{t.current, t.nextRound, t.nextLevel} }
@@ -106,7 +112,7 @@ func (t *Tenderbake) store(from Peer, message Message) {
 	switch m := message.(type) {
 	case *Proposal:
 		if s.proposal == nil {
-			s.proposal, s.proposalFrom = m, from
+			s.proposal, s.proposalFrom, s.arrived = m, from, t.p.Now()
 			t.learnFrom(s)
 		}
 	case *Vote:

@@ -4,7 +4,7 @@ package consensus
 
 import "time"
 
-// Config holds the parts that a process is made of. All are required.
+// Config holds the parts that a process is made of. The first four are required.
 type Config struct {
 	Synchronizer Synchronizer
 	// Algorithm must serve no other process.
@@ -15,6 +15,19 @@ type Config struct {
 	// PullInterval is the paper's I: how often the process broadcasts its
 	// [Status]. It must be above 0.
 	PullInterval time.Duration
+
+	// SynchronizerAt, if set, returns the synchronizer of the level that is opening,
+	// so that rounds can follow the chain's speed. It must be of Synchronizer's pace.
+	SynchronizerAt func(Level) Synchronizer
+	// RefuseStaleDates keeps a responsive baker from preendorsing a new value of
+	// round 1 that arrived more than Δ(1) after its own time. The next level's rounds
+	// count from that time, so such a value would cost the next proposer its turn.
+	RefuseStaleDates bool
+	// SkipEmptyRounds has a responsive process that reaches the last phase of a round
+	// without any message open the next round at once. On a chain whose proposers wait
+	// for transactions, some proposer can then act at every moment. Its value is dated
+	// before its round begins, which only processes with this option accept.
+	SkipEmptyRounds bool
 }
 
 // Head is what a process must know of the last block of its chain.
@@ -45,10 +58,13 @@ type Process struct {
 	self      int
 	decided   bool
 
-	round      Round
-	phase      Phase
-	levelStart Time
-	phaseEnd   Time
+	synchronizer Synchronizer // of this level
+	round        Round
+	phase        Phase
+	levelStart   Time
+	phaseEnd     Time
+	// openedEarly is set while the round is Opening because the one before was empty.
+	openedEarly bool
 
 	alarm    Time
 	nextPull Time
@@ -129,7 +145,11 @@ func (p *Process) Status() Status {
 func (p *Process) updateState(head Head) {
 	p.head, p.lowest, p.decided = head, head.QC, false
 	p.committee, p.self = p.config.CommitteeAtLevel(p.Level())
-	p.round, p.phase = 1, Opening
+	p.round, p.phase, p.openedEarly = 1, Opening, false
+	p.synchronizer = p.config.Synchronizer
+	if p.config.SynchronizerAt != nil {
+		p.synchronizer = p.config.SynchronizerAt(p.Level())
+	}
 	p.round = max(p.round, p.config.Algorithm.InitConsensusInstance(p))
 	p.reschedule()
 }

@@ -3,6 +3,8 @@ package consensus
 // This file is the paper's section 5: rounds and phases for any single-shot
 // algorithm, for bakers and observers alike.
 
+import "math"
+
 // Phase counts the phases of a round, from 1.
 type Phase int
 
@@ -74,11 +76,14 @@ func (p *Process) PhaseStart(phase Phase) Time {
 	return p.durations().phaseStart(p.levelStart, p.round, phase, p.config.Algorithm.Phases())
 }
 
+// FirstRoundStart returns when the level's first round begins.
+func (p *Process) FirstRoundStart() Time { return p.levelStart }
+
 // Ahead reports whether the process is waiting in a phase that, by its clock
 // and its head, has not begun.
 func (p *Process) Ahead() bool {
 	if p.phase == Opening {
-		return p.round > 1 && p.now < p.phaseEnd
+		return p.round > 1 && p.now < p.phaseEnd && !p.openedEarly
 	}
 	return p.now < p.PhaseStart(p.phase)
 }
@@ -86,7 +91,7 @@ func (p *Process) Ahead() bool {
 // wakeAt, called from Act, asks for Act to be called again at time t.
 func (p *Process) wakeAt(t Time) { p.alarm = min(p.alarm, t) }
 
-func (p *Process) durations() Durations { return p.config.Synchronizer.Durations() }
+func (p *Process) durations() Durations { return p.synchronizer.Durations() }
 
 // open reports whether a baker may act. A responsive one does not wait for
 // round 1 to begin, except for the genesis time.
@@ -94,7 +99,7 @@ func (p *Process) open() bool { return p.phase > Opening || p.Responsive() && p.
 
 // reschedule recomputes when the current phase ends, after the head has changed.
 func (p *Process) reschedule() {
-	p.levelStart = p.config.Synchronizer.LevelStart(p.head)
+	p.levelStart = p.synchronizer.LevelStart(p.head)
 	p.phaseEnd = p.PhaseStart(p.phase + 1)
 }
 
@@ -119,11 +124,37 @@ func (p *Process) runConsensusInstance() {
 			return
 		}
 	}
+	p.openedEarly = phase == p.config.Algorithm.Phases() && p.maySkipRound()
+	if p.openedEarly {
+		p.advance(p.durations().Next(round))
+		phase = Opening
+	}
 	p.phase = phase
 	p.reschedule()
-	if p.IsBaker() {
+	if p.IsBaker() && !p.openedEarly {
 		p.config.Algorithm.EnterPhase()
 	}
+}
+
+// skipsEmptyRounds reports whether Config.SkipEmptyRounds is in force at this level.
+func (p *Process) skipsEmptyRounds() bool {
+	return p.config.SkipEmptyRounds && p.Responsive() && p.head.QC != nil
+}
+
+func (p *Process) maySkipRound() bool {
+	algorithm, canTell := p.config.Algorithm.(interface{ roundIsEmpty() bool })
+	return p.skipsEmptyRounds() && canTell && algorithm.roundIsEmpty() && p.durations().Next(p.round) < math.MaxInt32
+}
+
+// roundOpens returns the earliest that a process can be at the current round. It is not
+// for round 1 of a level that opens as its parent is decided.
+func (p *Process) roundOpens() Time {
+	start, d := p.PhaseStart(1), p.durations()
+	if !p.skipsEmptyRounds() {
+		return start
+	}
+	m := p.config.Algorithm.Phases()
+	return d.phaseStart(p.levelStart, d.RoundAt(p.levelStart, start-1), m, m)
 }
 
 // getNextPhase returns the phase of a round that the clock is in.

@@ -9,6 +9,7 @@ type slot struct {
 
 	proposal     *Proposal
 	proposalFrom Peer
+	arrived      Time
 	timely       bool // the proposal was here when PREENDORSE began
 	refused      bool // the host has been told that the lock forbids it
 	submitted    bool // the application has been asked about it

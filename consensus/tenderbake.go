@@ -145,7 +145,7 @@ func (t *Tenderbake) NewValue() (Request, bool) {
 	case p.Responsive() && p.Round() == 1 && request.Parent != nil:
 		request.Time = max(p.Now(), p.Head().Time+1)
 	case p.Responsive():
-		request.Time = max(p.Now(), request.Time)
+		request.Time = max(p.Now(), p.roundOpens())
 	}
 	return request, true
 }
@@ -172,7 +172,7 @@ func (t *Tenderbake) repropose() {
 // preendorse votes for the round's proposal if every condition holds by now.
 func (t *Tenderbake) preendorse() bool {
 	p, s := t.p, t.current
-	if s.proposal == nil || !t.maySign(p.Round(), Preendorse) || !t.isValidMessage(s.proposal) {
+	if s.proposal == nil || !t.maySign(p.Round(), Preendorse) || !t.isValidMessage(s.proposal) || t.isStale(s) {
 		return false
 	}
 	if !t.lockAllows(s.proposal) {
@@ -183,8 +183,9 @@ func (t *Tenderbake) preendorse() bool {
 		return false
 	}
 	// A new value with a future timestamp would delay the next level. It is held
-	// rather than dropped, because it may be our clock that is wrong.
-	if from := s.proposal.Value.Time() - Time(p.durations().Of(1)/3); s.proposal.PQC == nil && p.Now() < from {
+	// rather than dropped, because it may be our clock that is wrong. The margin stays that of
+	// the unstretched first round, so that block times stay close to the clock.
+	if from := s.proposal.Value.Time() - Time(p.config.Synchronizer.Durations().Of(1)/3); s.proposal.PQC == nil && p.Now() < from {
 		p.wakeAt(from)
 		return false
 	}
@@ -217,11 +218,17 @@ func (t *Tenderbake) isValidMessage(proposal *Proposal) bool {
 	if proposal.PQC != nil {
 		return proposal.PQC.Round < proposal.Round
 	}
-	earliest := p.PhaseStart(ProposePhase)
-	if proposal.Round == 1 && v.Parent() != nil {
-		earliest = p.Head().Time + 1
+	earliest := p.Head().Time + 1
+	if proposal.Round > 1 || v.Parent() == nil {
+		earliest = p.roundOpens()
 	}
 	return earliest <= v.Time() && v.Time() < p.PhaseStart(EndorsePhase)
+}
+
+// isStale is the rule of Config.RefuseStaleDates.
+func (t *Tenderbake) isStale(s *slot) bool {
+	p := t.p
+	return p.config.RefuseStaleDates && p.Responsive() && s.round == 1 && s.arrived > s.proposal.Value.Time().Add(p.durations().Of(1))
 }
 
 func (t *Tenderbake) extendsHead(parent *QC) bool {

@@ -18,7 +18,7 @@ type Benched struct {
 // Bench lists the benched members, the longest benched first. It never changes.
 type Bench []Benched
 
-func (p Protocol) benchTime(members int) time.Duration {
+func (p Protocol) benchTime(members int, firstRound time.Duration) time.Duration {
 	switch {
 	case p.BenchTime != AutoBench:
 		return p.BenchTime
@@ -26,7 +26,7 @@ func (p Protocol) benchTime(members int) time.Duration {
 		return 0
 	}
 	rounds := time.Duration(16 * members)
-	return rounds * min(p.FirstRound, math.MaxInt64/rounds)
+	return rounds * min(firstRound, math.MaxInt64/rounds)
 }
 
 // without returns the bench with the members for which leaves is true removed.
@@ -89,8 +89,8 @@ func (b Bench) within(c *Committee) Bench {
 func (s *State) benchAfter(v *Value, start consensus.Time, future *Committee) Bench {
 	bench := s.Benches[1].without(func(entry Benched) bool { return entry.Until <= v.Time() })
 	committee := s.Committee(v.Level())
-	duration := s.Genesis.Protocol.benchTime(committee.Size())
-	if duration > 0 && s.Genesis.Synchronizer().Durations().RoundAt(start, v.Time()) > 1 {
+	duration := s.Genesis.Protocol.benchTime(committee.Size(), s.FirstRound())
+	if duration > 0 && s.Synchronizer().Durations().RoundAt(start, v.Time()) > 1 {
 		order := newBaseOrder(committee, s.Genesis.ChainID, v.Level())
 		var skipped []sig.Address
 		for i := 0; i < committee.Size() && committee.members[order.at(i)].Address != v.Author(); i++ {

@@ -28,6 +28,9 @@ type Genesis struct {
 	Protocol Protocol
 	// Scheme implements Protocol.Keys.
 	Scheme sig.Scheme
+	// StretchFrom is the first level whose rounds adapt to the chain's speed. Before
+	// it they are as in the first release. It is a setting, and is not hashed.
+	StretchFrom consensus.Level
 
 	hash         consensus.Hash
 	synchronizer consensus.Synchronizer
@@ -66,7 +69,8 @@ func (g *Genesis) Complete() error {
 // Hash identifies the genesis by its content, however its file is formatted.
 func (g *Genesis) Hash() consensus.Hash { return g.hash }
 
-// Synchronizer returns the synchronizer of the chain's pace.
+// Synchronizer returns that of the chain's pace, with rounds that do not adapt.
+// State.Synchronizer is the one in force.
 func (g *Genesis) Synchronizer() consensus.Synchronizer { return g.synchronizer }
 
 // computeHash lists its fields one by one, because stores and peers hold the

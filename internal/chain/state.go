@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtversion "github.com/cometbft/cometbft/proto/tendermint/version"
@@ -38,6 +39,7 @@ type State struct {
 	Committees []*Committee
 	// Benches set the proposer order of Level + 1 and Level + 2.
 	Benches [2]Bench
+	Tempo   Tempo
 }
 
 // GenesisState returns the state before the first level, given the
@@ -184,9 +186,10 @@ func (s *State) Next(v *Value, answer *abci.ResponseFinalizeBlock) (*State, erro
 		return nil, fmt.Errorf("%d results for %d transactions", len(answer.TxResults), len(v.Txs.List))
 	}
 	next := &State{
-		Genesis: g, Level: v.Level(), Hash: v.Hash(), Time: v.Time(), Start: g.Synchronizer().LevelStart(s.Head(v.ParentQC)),
+		Genesis: g, Level: v.Level(), Hash: v.Hash(), Time: v.Time(), Start: s.Synchronizer().LevelStart(s.Head(v.ParentQC)),
 		AppHash: answer.AppHash, ResultsHash: ResultsHash(answer.TxResults), Params: s.Params.Update(answer.ConsensusParamUpdates),
 	}
+	next.Tempo = s.Tempo.After(g.Protocol, v.Level(), time.Duration(v.Time()-s.Time))
 	err := next.checkAnswer()
 	if err != nil {
 		return nil, err

@@ -172,9 +172,10 @@ func (n *Node) mempoolConfig() mempool.Config {
 func (n *Node) policy() replica.Policy {
 	s := n.settings
 	policy := replica.Policy{
-		PullInterval: s.PullInterval, MinBlockInterval: s.MinBlockInterval, MaxProposalBytes: s.MaxProposalBytes,
+		PullInterval: s.PullInterval, MaxProposalBytes: s.MaxProposalBytes,
 		SignWithoutRecord: s.SignWithoutRecord,
 	}
+	policy.MinBlockInterval = s.MinBlockInterval
 	if s.CommitWait != nil {
 		policy.CommitWait = *s.CommitWait
 	} else if !n.builtInApp() {

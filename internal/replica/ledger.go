@@ -78,6 +78,7 @@ func (l *ledger) Store(blocks ...core.Block) error {
 		l.store.SaveDecision(b.Value, b.QC)
 	}
 	l.unexecuted = blocks
+	l.proposer.Decided()
 	return l.flush()
 }
 

@@ -50,12 +50,13 @@ type Config struct {
 	OnBlock func(Executed)
 }
 
+// NoEmptyBlocks, as the IdleInterval, lets an idle chain rest until a transaction comes.
+const NoEmptyBlocks = proposer.Never
+
 // Policy holds the choices that nodes need not share.
 type Policy struct {
-	PullInterval     time.Duration
-	MinBlockInterval time.Duration
-	// CommitWait is how long a first proposer waits for late endorsements.
-	CommitWait time.Duration
+	PullInterval time.Duration
+	proposer.Pace
 	// MaxProposalBytes caps the transactions taken from the mempool for a value.
 	MaxProposalBytes int64
 	// SignWithoutRecord is the operator's word that the key has signed nothing
@@ -74,8 +75,8 @@ type Executed struct {
 // Open replays the store into the application, and returns a replica at the next
 // level. The first Step starts it.
 func Open(ctx context.Context, config Config) (*Replica, error) {
-	if firstRound := config.App.Genesis.Protocol.FirstRound; config.MinBlockInterval > firstRound {
-		return nil, fmt.Errorf("min_block_interval is %v: it must not exceed the chain's first_round, %v", config.MinBlockInterval, firstRound)
+	if p := config.App.Genesis.Protocol; p.Pace == chain.PaceClock && config.MinBlockInterval > p.FirstRound {
+		return nil, fmt.Errorf("min_block_interval is %v: in the clock pace it must not exceed the chain's first_round, %v", config.MinBlockInterval, p.FirstRound)
 	}
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
@@ -111,6 +112,7 @@ func (r *Replica) restore(config Config) (err error) {
 		return err
 	}
 	start := core.Config{Clock: clock, Logger: config.Logger, State: state, Signed: r.guard.Signed(), PullInterval: config.PullInterval}
+	start.Rests = config.IdleInterval > state.Genesis.Protocol.FirstRound
 	if config.Signer != nil {
 		start.Key = config.Signer.PublicKey()
 	}
@@ -140,7 +142,7 @@ func (r *Replica) connectParts(config Config) {
 	r.assembler, r.fetcher = proposals.New(c, r.peers, r.outbox, pool, r.router)
 	r.proposer = proposer.New(proposer.Config{
 		Core: c, Mempool: pool, App: r.app, Votes: r.votes, Evidence: r.evidence, NeedsHeadroom: r.laggards.NeedHeadroom,
-		MinBlockInterval: config.MinBlockInterval, CommitWait: config.CommitWait, MaxTxBytes: config.MaxProposalBytes,
+		Pace: config.Pace, MaxTxBytes: config.MaxProposalBytes,
 	})
 	r.syncer = blocksync.NewSyncer(blocksync.Config{
 		Core: c, Peers: r.peers, Outbox: r.outbox, RepeatEvery: config.PullInterval, AskStatus: r.statuses.Owe,

@@ -51,13 +51,19 @@ type View struct {
 	Unserved bool
 	// ClockError is how far our clock is ahead of most peers', if that matters.
 	ClockError time.Duration
-	SignerErr  error
-	Evidence   int
-	Committee  *chain.Committee
-	Proposer   int
-	Proposed   bool
-	Members    []MemberView // in the committee's order
-	Peers      []PeerView
+	// FirstRound is the level's Δ(1), which is longer than the chain's while rounds are stretched.
+	FirstRound time.Duration
+	// Resting is set while this node's own policy sees no reason for a block yet.
+	// Once it does, BlockDueFor says for how long.
+	Resting     bool
+	BlockDueFor time.Duration
+	SignerErr   error
+	Evidence    int
+	Committee   *chain.Committee
+	Proposer    int
+	Proposed    bool
+	Members     []MemberView // in the committee's order
+	Peers       []PeerView
 }
 
 // MemberView is what a replica has had of one member. Votes count unverified.
@@ -112,6 +118,12 @@ func (r *Replica) View() *View {
 		Summary: r.Summary(), Target: r.syncer.Target(), Unserved: r.syncer.Unserved(), ClockError: r.clock.AheadBy(),
 		SignerErr: r.guard.SignerErr(), Evidence: r.evidence.Size(), Committee: roster.Committee, Proposer: roster.Proposer(round),
 		Proposed: r.core.Tenderbake.Proposal(level, round) != nil, Members: make([]MemberView, roster.Size()),
+	}
+	v.FirstRound = r.core.State().FirstRound()
+	if due, clock := r.proposer.DueAt(), r.core.Clock; clock.Reached(due) {
+		v.BlockDueFor = clock.Uptime() - max(due, 0)
+	} else {
+		v.Resting = !v.Executing
 	}
 	mark := func(address sig.Address, set func(*MemberView)) {
 		if i := roster.Index(address); i >= 0 {

@@ -87,7 +87,7 @@ func (c *Chain) Update(key sig.PrivateKey, power int64) abci.ValidatorUpdate {
 // Draft returns what the first proposer of the next level would propose.
 func (c *Chain) Draft(txs ...[]byte) chain.Draft {
 	roster := c.State.Roster(c.State.Level + 1)
-	start := c.Genesis.Synchronizer().LevelStart(c.State.Head(c.QC))
+	start := c.State.Synchronizer().LevelStart(c.State.Head(c.QC))
 	return chain.Draft{
 		Time: max(start, c.State.Time.Add(time.Millisecond)), Author: roster.Members()[roster.Proposer(1)].Address,
 		ParentQC: c.QC, Txs: chain.HashTxs(txs),

@@ -26,6 +26,8 @@ type Config struct {
 	// Signed is the signing record from the disk.
 	Signed       *consensus.Signed
 	PullInterval time.Duration
+	// Rests is set if proposers may let whole rounds pass for want of transactions.
+	Rests bool
 }
 
 // Core is the state that all parts share. Its exported fields are set once.
@@ -73,9 +75,12 @@ func New(config Config) *Core {
 	}
 	c.rosters = [2]Roster{c.newRoster(c.Level()), c.newRoster(c.Level() + 1)}
 	c.Process = consensus.RunDRC(consensus.Config{
-		Synchronizer: genesis.Synchronizer(),
-		Algorithm:    c.Tenderbake,
-		PullInterval: config.PullInterval,
+		Synchronizer:     genesis.Synchronizer(),
+		Algorithm:        c.Tenderbake,
+		PullInterval:     config.PullInterval,
+		SynchronizerAt:   func(consensus.Level) consensus.Synchronizer { return c.state.Synchronizer() },
+		RefuseStaleDates: true,
+		SkipEmptyRounds:  config.Rests,
 		CommitteeAtLevel: func(level consensus.Level) (consensus.Committee, int) {
 			roster := c.Roster(level)
 			return roster.Roster, roster.Self

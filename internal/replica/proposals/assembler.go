@@ -8,6 +8,7 @@ package proposals
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
@@ -48,6 +49,9 @@ type incomplete struct {
 	missing int
 	// wrongIDs is set if the IDs, which nobody signs, led to other transactions.
 	wrongIDs bool
+	// strayFrom lists the peers that sent another member's proposal for the slot.
+	// A node passes on only one, so no more of theirs are checked.
+	strayFrom []*peers.Peer
 }
 
 func (p *incomplete) isFor(hash consensus.Hash) bool {
@@ -90,7 +94,15 @@ func (a *Assembler) Add(from peers.Source, m *wire.Proposal) {
 		}
 		return
 	}
-	if err := a.verify(slot, m); err != nil {
+	if slices.Contains(p.strayFrom, from.Peer) {
+		return
+	}
+	switch err := a.verify(slot, m); {
+	case errors.Is(err, errOtherProposer):
+		p.strayFrom = append(slices.DeleteFunc(p.strayFrom, (*peers.Peer).Gone), from.Peer)
+		a.core.Logger.Debug("ignoring a proposal", "level", slot.Level, "round", slot.Round, "peer", from.ID, "reason", err)
+		return
+	case err != nil:
 		a.peers.Drop(from.Peer, fmt.Errorf("a proposal for level %d, round %d: %w", slot.Level, slot.Round, err))
 		return
 	}
@@ -104,17 +116,30 @@ func (a *Assembler) Add(from peers.Source, m *wire.Proposal) {
 	}
 }
 
+// errOtherProposer is nobody's fault. The order of proposers is not part of the
+// chain's history, and a correct node may have another.
+var errOtherProposer = errors.New("it is not from the proposer that this node expects")
+
 func (a *Assembler) verify(slot *core.Slot, m *wire.Proposal) error {
 	proposer, verifier := slot.RoundProposer(), a.core.Verifier
 	if m.PQC == nil && m.Outline.Author() != proposer.Address {
-		return errors.New("the author of a new value is not the round's proposer")
+		return errOtherProposer
 	}
 	verifier.AddProposal(proposer, m.Signed())
+	err := verifier.Verify(a.addCertificates(slot, m))
+	// Nothing names the signer of a re-proposal, so a signature that fails may be another's.
+	if err != nil && m.PQC != nil && verifier.Verify(a.addCertificates(slot, m)) == nil {
+		return errOtherProposer
+	}
+	return err
+}
+
+func (a *Assembler) addCertificates(slot *core.Slot, m *wire.Proposal) error {
 	err := a.core.AddParent(m.Outline)
 	if err == nil && m.PQC != nil {
-		err = verifier.AddQC(slot.Committee, m.PQC, a.core.Tenderbake.Endorsable())
+		err = a.core.Verifier.AddQC(slot.Committee, m.PQC, a.core.Tenderbake.Endorsable())
 	}
-	return verifier.Verify(err)
+	return err
 }
 
 // Retry looks in the mempool again for the transactions that proposals lack.

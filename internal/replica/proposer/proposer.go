@@ -27,9 +27,7 @@ type Config struct {
 	// NeedsHeadroom reports whether a member is catching up, and would gain from a pause.
 	NeedsHeadroom func() bool
 
-	MinBlockInterval time.Duration
-	// CommitWait is how long after the level began to wait for late endorsements.
-	CommitWait time.Duration
+	Pace
 	// MaxTxBytes caps the transactions taken from the mempool for one value.
 	MaxTxBytes int64
 }
@@ -39,10 +37,13 @@ type Proposer struct {
 	config Config
 	core   *core.Core
 
-	levelBegan    time.Duration
-	lastExecution time.Duration
-	// firstBusyRound is the first round of this level in which transactions waited, or 0.
-	firstBusyRound consensus.Round
+	decidedAt, levelBegan time.Duration
+	lastExecution         time.Duration
+	// busy is set while transactions wait that the application may want.
+	busy      bool
+	busySince time.Duration
+	// firstDueRound is the first round of this level in which they were due, or 0.
+	firstDueRound consensus.Round
 	// asked is the last round of this level for which the application was asked.
 	asked consensus.Round
 	// allRefused is set once the application has left out every waiting
@@ -56,19 +57,20 @@ func New(config Config) *Proposer { return &Proposer{config: config, core: confi
 // TxsAdded notes that the mempool has new transactions.
 func (p *Proposer) TxsAdded() { p.allRefused = false }
 
+// Decided notes that the current level is decided.
+func (p *Proposer) Decided() { p.decidedAt = p.core.Clock.Uptime() }
+
 // BeginLevel notes that the state machine has moved to a new level, and how long
 // the application took to execute the one before.
 func (p *Proposer) BeginLevel(lastExecution time.Duration) {
-	p.levelBegan, p.lastExecution, p.firstBusyRound, p.asked = p.core.Clock.Uptime(), lastExecution, 0, 0
+	p.levelBegan, p.lastExecution, p.firstDueRound, p.asked = p.core.Clock.Uptime(), lastExecution, 0, 0
 	p.allRefused = p.allRefused && len(p.core.HeadValue().Txs.List) == 0
 }
 
 // Propose asks the application for a new value, if the state machine wants one,
 // the time is right and the application is free. Its answer goes to the state machine.
 func (p *Proposer) Propose(ctx context.Context) error {
-	if waiting, _ := p.config.Mempool.Size(); waiting > 0 && p.firstBusyRound == 0 {
-		p.firstBusyRound = p.core.Process.Round()
-	}
+	p.noteWaiting()
 	request, wanted := p.core.Tenderbake.NewValue()
 	if !wanted || request.Round == p.asked || p.config.App.Busy() {
 		return nil
@@ -100,14 +102,24 @@ func (p *Proposer) Propose(ctx context.Context) error {
 	return nil
 }
 
+func (p *Proposer) noteWaiting() {
+	waiting, _ := p.config.Mempool.Size()
+	if busy := waiting > 0 && !p.allRefused; busy != p.busy {
+		p.busy, p.busySince = busy, p.core.Clock.Uptime()
+	}
+	if waiting > 0 && p.firstDueRound == 0 && p.core.Clock.Reached(p.DueAt()) {
+		p.firstDueRound = p.core.Process.Round()
+	}
+}
+
 // offer returns the waiting transactions that the application may choose from.
 // Rounds may be failing because blocks take too long to send or to process, so each
 // failed round halves the offer, until it is empty.
 func (p *Proposer) offer(round consensus.Round, room int64) (txs chain.Txs) {
 	pool, gas := p.config.Mempool, p.core.State().Params.Block.MaxGas
 	limit, halvings := min(room, p.config.MaxTxBytes), 0
-	if p.core.Process.Responsive() && p.firstBusyRound > 0 {
-		halvings = int(round - p.firstBusyRound)
+	if p.core.Process.Responsive() && p.firstDueRound > 0 {
+		halvings = int(round - p.firstDueRound)
 	}
 	if halvings > maxHalvings {
 		return txs

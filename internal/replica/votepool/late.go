@@ -80,6 +80,16 @@ func (p *Pool) AwaitsEndorsements(head *consensus.QC) bool {
 	return false
 }
 
+// AllEndorsed reports whether every member's endorsement of the head has come.
+func (p *Pool) AllEndorsed(head *consensus.QC) bool {
+	for member := range p.core.State().Committee(head.Level).Size() {
+		if !head.Voters.Has(member) && (p.late.round == nil || !p.late.round.Has(consensus.Endorse, member)) {
+			return false
+		}
+	}
+	return true
+}
+
 // ExtendHead verifies the endorsements that the head's eQC lacks, and returns an
 // eQC that includes them.
 func (p *Pool) ExtendHead(head *consensus.QC) (*consensus.QC, error) {

@@ -56,7 +56,11 @@ func (m member) falseChain(c wire.Chain) *wire.Chain {
 	case 2:
 		c.QC = inAnotherRound(*c.QC)
 	case 3: // a fork that only the faulty have signed
-		fork := m.rival(m.w.Level(c.QC.Level).Value, c.QC.Round)
+		executed := m.w.Level(c.QC.Level)
+		if executed == nil { // nodes serve a block while they are still executing it
+			break
+		}
+		fork := m.rival(executed.Value, c.QC.Round)
 		if qc, _ := m.w.Gather(consensus.Ballot{Kind: consensus.Endorse, Level: c.QC.Level, Round: c.QC.Round, Value: fork.Hash()}); qc != nil {
 			c.Values[last], c.QC = fork.Encode(), qc
 		}

@@ -87,7 +87,10 @@ func (w *World) noteDecision(n *Node, v *chain.Value, qc *consensus.QC, state *c
 func (w *World) addLevel(v *chain.Value, qc *consensus.QC, state *chain.State, result *abci.ResponseFinalizeBlock) {
 	level, t := v.Level(), TimeOf(v.Time())
 	entry := &Level{Value: v, Author: w.byAddress[v.Author()], firstRound: w.Span(level, consensus.RoundOf(v.ParentQC), 1)}
-	named := w.spanAt(entry.firstRound, t)
+	named := entry.firstRound.at(t)
+	if w.rests() && level > 1 && t >= named.PhaseStart(consensus.EndorsePhase) {
+		named = named.next() // which opens early after an empty round
+	}
 	switch parent := w.Level(level - 1); {
 	case t < 0 || parent != nil && v.Time() <= parent.Value.Time():
 		w.violate(Validity, "the time of level %d, %v, is not after its parent's", level, t)
@@ -104,6 +107,7 @@ func (w *World) addLevel(v *chain.Value, qc *consensus.QC, state *chain.State, r
 			w.violate(NoDoubleSigning, "level %d holds evidence against %v, which is not faulty", level, e.Offender)
 		}
 	}
+	w.stretch(entry)
 	w.ledger.levels = append(w.ledger.levels, entry)
 	w.addState(state)
 	w.checkStake(level, result.ValidatorUpdates)

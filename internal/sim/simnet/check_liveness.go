@@ -4,6 +4,7 @@ package simnet
 // and the clocks have settled.
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -139,17 +140,53 @@ func (w *World) firstGoodRound(level consensus.Level) (first consensus.Round, f 
 	if !ok || w.liveness.hops > 1 && slices.ContainsFunc(w.correct, func(n *Node) bool { return n.Summary.Ahead }) {
 		return 0, f, false
 	}
-	const longest = 1000 // rounds; a network this slow has none that are good
 	l, s := &w.liveness, w.Span(level, head, 1)
-	if from := max(since, l.changed) + l.skew; from > s.Start {
-		s = w.next(w.spanAt(s, from-1))
+	from := max(since, l.changed, w.blockDue(level)) + l.skew
+	if from > s.Start {
+		s = s.at(from - 1).next()
+	} else if s.Round == 1 && w.Config.Protocol.Pace == chain.PaceFast && since > s.Start-s.Length {
+		s = s.next() // a proposal that was held up is stale by the time it is sent again
 	}
-	for last := s.Round + longest; w.tooShort(s); s = w.next(s) {
-		if s.Round == last {
-			return 0, f, false
+	s, ok = w.goodRounds(s, f+2)
+	return s.Round, f, ok
+}
+
+// goodRounds returns the first of some rounds in a row, from s on, that are long
+// enough and take their proposers in order. A very slow network has none.
+func (w *World) goodRounds(s Span, count int) (first Span, ok bool) {
+	const longest = 200
+	first = s
+	for last := s.Round + longest; s.Round < last; s = s.next() {
+		if w.tooShort(s) || s.Long {
+			first = s.next()
+		} else if int(s.Round-first.Round)+1 >= count {
+			return first, true
 		}
 	}
-	return s.Round, f, true
+	return s, false
+}
+
+// rests reports whether proposers may let whole rounds pass for want of transactions.
+func (w *World) rests() bool {
+	return w.Config.Protocol.Pace == chain.PaceFast && w.Config.Policy.IdleInterval > w.Config.Protocol.FirstRound
+}
+
+// longestWait is the longest that a correct proposer holds back by its policy.
+func (w *World) longestWait() time.Duration {
+	p := &w.Config.Policy
+	if w.Config.Protocol.Pace != chain.PaceFast {
+		return 0
+	}
+	return max(p.MinBlockInterval, p.CommitDelay, cmp.Or(p.IdleInterval, w.Config.Protocol.FirstRound))
+}
+
+// blockDue returns when every correct proposer wants a block at a level.
+func (w *World) blockDue(level consensus.Level) time.Duration {
+	parent := w.Level(level - 1)
+	if parent == nil || w.Config.Protocol.Pace != chain.PaceFast {
+		return 0
+	}
+	return max(TimeOf(parent.Value.Time())+w.longestWait(), parent.Last+w.Config.Policy.CommitDelay)
 }
 
 // countRounds notes how long a level took, as the first correct node decides it.
@@ -196,11 +233,11 @@ func (w *World) recoveryBound() time.Duration {
 	if top := w.Level(l.top); top != nil {
 		head = top.Round
 	}
-	current := w.spanAt(w.Span(l.top+1, head, 1), l.since)
+	current := w.Span(l.top+1, head, 1).at(l.since)
 	// A faulty peer can hand some nodes a block while its round still runs. The
 	// others decide it as that round ends, and must be in step then.
 	roundUnderWay := current.Start - l.since
-	return max(l.worstSkew, roundUnderWay, pull+w.spanAt(current, l.since+pull).Length, current.Length+w.next(current).Length)
+	return max(l.worstSkew, roundUnderWay, pull+current.at(l.since+pull).Length, current.Length+current.next().Length)
 }
 
 // watchProgress looks, every so often, for a correct node that is stuck.
@@ -228,12 +265,10 @@ func (w *World) watchProgress() {
 // pulls, and then for f + 4 good rounds.
 func (w *World) patience() time.Duration {
 	l := &w.liveness
-	wait := l.since + 2*l.worstSkew + time.Duration(l.hops+1)*(w.Config.Policy.PullInterval+4*w.delta())
-	s := w.spanAt(Span{Round: 1, Length: w.Config.Protocol.FirstRound}, wait)
-	for range 100 {
-		if w.tooShort(s) {
-			s = w.next(s)
-		}
-	}
-	return wait + w.advance(s, s.Round+consensus.Round(len(w.Nodes)-len(w.correct)+4)).End()
+	wait := l.since + 2*l.worstSkew + w.longestWait() + time.Duration(l.hops+1)*(w.Config.Policy.PullInterval+4*w.delta())
+	first := w.Span(w.Top()+1, 1, 1)
+	first.Start = first.Length
+	rounds := len(w.Nodes) - len(w.correct) + 4
+	s, _ := w.goodRounds(first.at(wait), rounds)
+	return wait + s.advance(s.Round+consensus.Round(rounds)).End()
 }

@@ -27,7 +27,9 @@ type Config struct {
 	Seed     uint64
 	Protocol chain.Protocol
 	Policy   replica.Policy
-	Nodes    []NodeConfig
+	// StretchFrom is as in chain.Genesis.
+	StretchFrom consensus.Level
+	Nodes       []NodeConfig
 	// Topology lists the links by node index. Nil is a full mesh.
 	Topology Topology
 	Network  Network

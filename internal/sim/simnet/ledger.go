@@ -20,6 +20,9 @@ type Level struct {
 	Rounds int
 
 	firstRound Span
+	// gap, lastSlow and nextFirstRound are worked out by World.stretch.
+	gap, nextFirstRound time.Duration
+	lastSlow            consensus.Level
 }
 
 // ledger is the one chain that every node must have.

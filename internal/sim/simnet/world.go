@@ -133,7 +133,7 @@ func (w *World) newGenesis(scheme sig.Scheme) (*chain.Genesis, error) {
 	protocol := w.Config.Protocol
 	g := &chain.Genesis{
 		ChainID: "sim", Time: genesisTime, FirstLevel: 1, Params: chain.DefaultParams(protocol.Keys),
-		Stake: stake, Protocol: protocol, Scheme: scheme,
+		Stake: stake, Protocol: protocol, Scheme: scheme, StretchFrom: w.Config.StretchFrom,
 	}
 	return g, g.Complete()
 }

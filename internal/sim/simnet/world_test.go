@@ -33,8 +33,12 @@ func TestEveryLevelTakesOneRoundWithoutFaults(t *testing.T) {
 
 func TestScheduleHasTheDocumentedRounds(t *testing.T) {
 	w := newWorld(t, Defaults(1))
-	require.Equal(t, 40782250*time.Microsecond, w.Span(1, 0, 9).Start)
-	hour := w.spanAt(w.Span(1, 0, 1), time.Hour)
+	require.Equal(t, 10*time.Second, w.Span(1, 0, 1).at(time.Hour).Length, "the first level's rounds stop growing")
+	require.True(t, w.RunToLevel(1, time.Minute))
+	first := w.Span(2, 1, 1)
+	require.Equal(t, 40782250*time.Microsecond, first.advance(9).Start-first.Start)
+	require.Equal(t, []consensus.Round{11, 15}, []consensus.Round{first.at(first.Start + 70*time.Second).Round, first.advance(12).Round})
+	hour := first.at(first.Start + time.Hour)
 	require.Equal(t, consensus.Round(358), hour.Round)
 	require.Equal(t, 10351*time.Millisecond, hour.Length)
 }

@@ -81,6 +81,7 @@ func newPinnedStore(t *testing.T) *pinnedStore {
 	}}
 	s.SaveSigned(p.signed)
 	s.SaveAppSession(p.session)
+	s.putTempo(1075, chain.Tempo{StretchedUntil: 1300}) // this chain is never stretched
 	require.NoError(t, s.Sync())
 	require.NoError(t, s.UseKey(c.Keys[4].Public()))
 	return p
@@ -132,7 +133,7 @@ func messageAt(t *testing.T, key string) proto.Message {
 		if part == partBody {
 			return nil
 		}
-		message = map[byte]proto.Message{partValue: &pb.Value{}, partDecision: &pb.Decision{}, partResult: &pb.Result{}, partState: &pb.State{}}[part]
+		message = map[byte]proto.Message{partValue: &pb.Value{}, partDecision: &pb.Decision{}, partResult: &pb.Result{}, partState: &pb.State{}, partTempo: &pb.Tempo{}}[part]
 	case tableSingles:
 		message = map[string]proto.Message{
 			string(keyFormat): &pb.Format{}, string(keyHead): &pb.Head{}, string(keySigned): &pb.Signed{}, string(keyAppSession): &pb.AppSession{},

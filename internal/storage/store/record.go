@@ -36,6 +36,7 @@ const (
 	partDecision
 	partResult
 	partState
+	partTempo
 )
 
 var (

@@ -77,8 +77,8 @@ func (s *Store) Rollback() error {
 		return explain("the state before the last", err)
 	}
 	for _, key := range [][]byte{
-		tableLevels.key(level, partResult), tableLevels.key(level, partState), tableCommittees.key(s.lastNamed(level)),
-		tableStakes.key(level), tableParams.key(level + 1), tableBenches.key(level + 2),
+		tableLevels.key(level, partResult), tableLevels.key(level, partState), tableLevels.key(level, partTempo),
+		tableCommittees.key(s.lastNamed(level)), tableStakes.key(level), tableParams.key(level + 1), tableBenches.key(level + 2),
 	} {
 		s.batch.Delete(key)
 	}

@@ -78,6 +78,7 @@ func (s *Store) putState(state *chain.State) {
 		Hash: state.Hash[:], Time: int64(state.Time), Start: int64(state.Start),
 		AppHash: state.AppHash, ResultsHash: state.ResultsHash[:], Digest: s.digest,
 	})
+	s.putTempo(state.Level, state.Tempo)
 	s.state, s.head.executed = state, state.Level
 }
 
@@ -103,6 +104,9 @@ func (s *Store) readState(level consensus.Level) (*chain.State, error) {
 	copy(state.Hash[:], r.Hash)
 	copy(state.ResultsHash[:], r.ResultsHash)
 	var err error
+	if state.Tempo, err = s.readTempo(level); err != nil {
+		return nil, err
+	}
 	if state.Params, err = s.readParams(level + 1); err != nil {
 		return nil, err
 	}

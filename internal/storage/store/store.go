@@ -133,6 +133,9 @@ func (s *Store) load(version int) error {
 	if s.digest, err = s.readDigest(s.head.executed); err == nil {
 		s.state, err = s.readState(s.head.executed)
 	}
+	if err == nil {
+		s.state.Tempo, err = s.recomputeTempo(s.head.executed)
+	}
 	s.visible.state = s.state
 	return explain("the last state", err)
 }

@@ -170,12 +170,17 @@ func (n *Node) mempoolConfig() mempool.Config {
 }
 
 func (n *Node) policy() replica.Policy {
-	s := n.settings
-	policy := replica.Policy{
-		PullInterval: s.PullInterval, MaxProposalBytes: s.MaxProposalBytes,
-		SignWithoutRecord: s.SignWithoutRecord,
+	s, pace := n.settings, n.config.Home.Pace()
+	policy := replica.Policy{PullInterval: s.PullInterval, MaxProposalBytes: s.MaxProposalBytes, SignWithoutRecord: s.SignWithoutRecord}
+	policy.MinBlockInterval, policy.FollowAppHash = pace.MinBlockInterval, pace.FollowAppHash
+	policy.CommitDelay, policy.SkipCommitDelay = pace.CommitDelay, pace.SkipCommitDelay
+	switch idle := pace.IdleInterval; {
+	case idle == nil:
+	case *idle == home.Never:
+		policy.IdleInterval = replica.NoEmptyBlocks
+	default:
+		policy.IdleInterval = max(*idle, time.Nanosecond) // the policy takes 0 for the first round
 	}
-	policy.MinBlockInterval = s.MinBlockInterval
 	if s.CommitWait != nil {
 		policy.CommitWait = *s.CommitWait
 	} else if !n.builtInApp() {

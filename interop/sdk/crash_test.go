@@ -106,9 +106,11 @@ func requireTrueState(t *testing.T, m, watcher *member) {
 // that are not decided. A wrong state would halt its node at the next block.
 func TestOptimisticExecutionSurvivesFailedRounds(t *testing.T) {
 	const failedRounds = 20
+	const unstretched = "min_block_interval = '0s'\nidle_interval = '10ms'\nstretch_from = 1_000_000"
 	members := newNetwork(t, 4)
 	for _, m := range members {
 		m.SetGenesis("tenderbake", `{"first_round": "10ms"}`)
+		rig.Write(t, m.Config("tenderbake.toml"), []byte(unstretched))
 	}
 	for _, m := range members[1:] {
 		m.appFlags = []string{"--optimistic"}

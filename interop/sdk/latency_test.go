@@ -26,7 +26,7 @@ var contenders = []struct {
 	{"CometBFT v0.40.1, tuned", rig.Settings{
 		"consensus.timeout_commit": `"0s"`, "consensus.peer_gossip_sleep_duration": `"5ms"`, "p2p.flush_throttle_timeout": `"1ms"`,
 	}},
-	{"Tenderbake, defaults", nil},
+	{"Tenderbake, tuned", nil},
 }
 
 // This asserts only that every transfer becomes final. The times are for the page.

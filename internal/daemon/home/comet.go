@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io/fs"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -49,8 +50,6 @@ var cometRefusals = []cometGap{
 
 // cometNotes are ignored with a warning.
 var cometNotes = []cometGap{
-	{"consensus.timeout_commit", []string{"0s", "1s"}, "min_block_interval spaces blocks out"},
-	{"consensus.create_empty_blocks", []string{"true"}, "an idle chain makes one block per first_round"},
 	{"consensus.double_sign_check_height", []string{"0"}, "a node always looks out for its own key's signatures"},
 	{"instrumentation.prometheus", []string{"false"}, "metrics are at /metrics on the RPC port"},
 	{"p2p.unconditional_peer_ids", nil, "the nodes in peers and private_peers always have a place"},
@@ -63,7 +62,11 @@ func (g cometGap) in(config Overrides) bool {
 }
 
 // applyComet takes what carries over from CometBFT's config.toml.
-func (h *Home) applyComet(config Overrides) error {
+func (h *Home) applyComet(written Overrides) error {
+	config := Overrides{}
+	for _, key := range slices.Sorted(maps.Keys(written)) {
+		config[strings.ToLower(key)] = written[key] // CometBFT ignores the case of keys
+	}
 	for _, gap := range cometRefusals {
 		if gap.in(config) {
 			return fmt.Errorf("%s is %q, but %s", gap.key, config[gap.key], gap.advice)
@@ -74,7 +77,7 @@ func (h *Home) applyComet(config Overrides) error {
 			h.Notes = append(h.Notes, fmt.Sprintf("%s in config.toml has no effect: %s", gap.key, gap.advice))
 		}
 	}
-	var err error
+	err := h.readCometPace(config)
 	take := func(key, name, text string) {
 		if _, given := config[key]; given && err == nil {
 			if err = h.Settings.Apply(Overrides{name: text}); err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/chain/sig"
 	"github.com/tenderbake-go/tenderbake/internal/net/p2p"
@@ -32,8 +33,9 @@ type Home struct {
 	// Notes are warnings for the log, about settings that have no effect.
 	Notes []string
 
-	files files
-	prior priorSigning
+	cometPace *cometPace // nil without a config.toml
+	files     files
+	prior     priorSigning
 }
 
 // files are the paths that CometBFT's config.toml can move.
@@ -52,6 +54,7 @@ func Load(dir string, overrides Overrides) (*Home, error) {
 		return nil, err
 	}
 	h.Genesis = genesis.Genesis
+	h.Genesis.StretchFrom = consensus.Level(h.Settings.StretchFrom)
 	if h.GenesisJSON, err = genesis.encode(""); err != nil {
 		return nil, err
 	}

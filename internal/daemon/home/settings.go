@@ -38,7 +38,9 @@ type Settings struct {
 	SignerListen   string // a tcp:// or unix:// address, or empty
 
 	PullInterval     time.Duration
-	MinBlockInterval time.Duration
+	MinBlockInterval *time.Duration // nil: see Home.Pace
+	IdleInterval     *time.Duration // nil: see Home.Pace
+	StretchFrom      int64
 	CommitWait       *time.Duration // nil: the default for the kind of application
 	RetainBlocks     int64
 	MaxProposalBytes int64
@@ -116,9 +118,13 @@ func (s *Settings) Table() []Setting {
 			"A tcp:// or unix:// address at which to await a remote signer. Empty signs with the key file."),
 		row("pull_interval", duration(&s.PullInterval, time.Millisecond),
 			"How often to tell peers how far this node is, so that they send what it lacks."),
-		row("min_block_interval", duration(&s.MinBlockInterval, 0),
-			"The least time between the last block and one that this baker proposes."),
-		row("commit_wait", automatic(&s.CommitWait, func(d *time.Duration) value { return duration(d, 0) }),
+		row("min_block_interval", automatic(&s.MinBlockInterval, anyDuration),
+			"The least time between the last block and one that this baker proposes. auto follows timeout_commit in a home made by CometBFT, else it is 0."),
+		row("idle_interval", automatic(&s.IdleInterval, durationOrNever),
+			"How long after the last block this baker proposes an empty one, or never. auto follows create_empty_blocks in a home made by CometBFT, else it is the first round."),
+		row("stretch_from", number(&s.StretchFrom, 0, math.MaxInt64),
+			"The level from which rounds stretch to the pace of a slow chain. Only for upgrading a network whose release has fixed rounds."),
+		row("commit_wait", automatic(&s.CommitWait, anyDuration),
 			"How long a proposer waits for late endorsements of the last block. auto is a quarter of the first round with an outside application, else 0."),
 		row("retain_blocks", number(&s.RetainBlocks, 0, math.MaxInt64),
 			"How many recent blocks to keep. With 0, only the application's retain height prunes."),

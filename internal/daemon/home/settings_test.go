@@ -53,7 +53,7 @@ func FuzzSettingsReadBackAsWritten(f *testing.F) {
 	all := func(string) bool { return true }
 	defaults := DefaultSettings()
 	f.Add(defaults.encode(all))
-	f.Add([]byte("moniker = 'é\"\\'\npeers = 'a:1, b:2'\nrecheck = false\ncommit_wait = '1.5s'\nlog_level = 'DEBUG'"))
+	f.Add([]byte("moniker = 'é\"\\'\npeers = 'a:1, b:2'\nrecheck = false\ncommit_wait = '1.5s'\nlog_level = 'DEBUG'\nidle_interval = 'never'"))
 	read := func(raw []byte) (Settings, error) {
 		settings := DefaultSettings()
 		values, err := parseTOML(raw)

@@ -88,8 +88,10 @@ func number[N int | int64](p *N, least, most int64) value {
 	}, func(n N) string { return strconv.FormatInt(int64(n), 10) }))
 }
 
+const durationKind = "duration"
+
 func duration(p *time.Duration, least time.Duration) value {
-	return scalar(p, "duration", func(s string) (time.Duration, error) {
+	return scalar(p, durationKind, func(s string) (time.Duration, error) {
 		d, err := time.ParseDuration(s)
 		if err != nil || d < least {
 			return 0, fmt.Errorf("%q is not a duration of at least %v with its unit, like 1s or 250ms", s, least)
@@ -98,10 +100,30 @@ func duration(p *time.Duration, least time.Duration) value {
 	}, time.Duration.String)
 }
 
+func anyDuration(p *time.Duration) value { return duration(p, 0) }
+
+func durationOrNever(p *time.Duration) value {
+	const never = "never"
+	return scalar(p, never+"|"+durationKind, func(s string) (d time.Duration, err error) {
+		if strings.EqualFold(s, never) {
+			return Never, nil
+		}
+		if err = anyDuration(&d).set(s); err != nil {
+			err = fmt.Errorf("%w, nor %s", err, never)
+		}
+		return d, err
+	}, func(d time.Duration) string {
+		if d == Never {
+			return never
+		}
+		return d.String()
+	})
+}
+
 // automatic lets a value be "auto", which is nil.
 func automatic[T any](p **T, inner func(*T) value) value {
 	return scalar(p, auto+"|"+inner(nil).kind, func(s string) (parsed *T, err error) {
-		if s != auto {
+		if !strings.EqualFold(s, auto) {
 			parsed = new(T)
 			if err = inner(parsed).set(s); err != nil {
 				err = fmt.Errorf("%w, nor %s", err, auto)

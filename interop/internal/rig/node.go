@@ -3,6 +3,7 @@ package rig
 import (
 	"context"
 	"encoding/json"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -30,7 +31,11 @@ type Node struct {
 // Settings maps keys of config.toml, as section.key, to values in TOML.
 type Settings map[string]string
 
-// Adopt moves a home that some init has made to free loopback ports.
+// forSpeed are the settings that docs/cometbft.md gives for speed.
+const forSpeed = "min_block_interval = \"0s\"\nidle_interval = \"1s\"\n"
+
+// Adopt moves a home that some init has made to free loopback ports, and tunes
+// Tenderbake for speed.
 func Adopt(owner testing.TB, home string) *Node {
 	owner.Helper()
 	n := &Node{Home: home, P2P: FreeAddress(owner), RPC: FreeAddress(owner), ABCI: FreeAddress(owner), owner: owner}
@@ -38,11 +43,15 @@ func Adopt(owner testing.TB, home string) *Node {
 		"proxy_app": TCP(n.ABCI), "p2p.laddr": TCP(n.P2P), "rpc.laddr": TCP(n.RPC), "rpc.pprof_laddr": `""`,
 		"p2p.persistent_peers": `""`, "p2p.pex": "false", "p2p.allow_duplicate_ip": "true",
 	})
+	Write(owner, n.Config("tenderbake.toml"), []byte(forSpeed))
 	var err error
 	n.Client, err = rpchttp.NewWithTimeout(n.URL(), "/websocket", uint(Patience.Seconds()))
 	require.NoError(owner, err)
 	return n
 }
+
+// Untune leaves the pace to config.toml.
+func (n *Node) Untune() { require.NoError(n.owner, os.Remove(n.Config("tenderbake.toml"))) }
 
 // TCP writes a host:port as config.toml does.
 func TCP(address string) string { return strconv.Quote("tcp://" + address) }
@@ -173,8 +182,8 @@ func (n *Node) Validators(t testing.TB, height int64) *types.ValidatorSet {
 	return set
 }
 
-// voted reports whether a block's last commit has a validator's vote.
-func voted(block *types.Block, validator crypto.Address) bool {
+// Voted reports whether a block's last commit has a validator's vote.
+func Voted(block *types.Block, validator crypto.Address) bool {
 	return slices.ContainsFunc(block.LastCommit.Signatures, func(s types.CommitSig) bool {
 		return s.BlockIDFlag == types.BlockIDFlagCommit && slices.Equal(s.ValidatorAddress, validator)
 	})
@@ -187,6 +196,6 @@ func (n *Node) AwaitVote(t testing.TB, validator crypto.Address) {
 	height := n.Height() + 1
 	Await(t, "a vote by "+validator.String(), func() bool {
 		height++
-		return voted(n.Block(t, height), validator)
+		return Voted(n.Block(t, height), validator)
 	})
 }

@@ -38,6 +38,9 @@ func (x *exchange) checkTx(ctx context.Context, c *call) error {
 func (x *exchange) abciQuery(ctx context.Context, c *call) error {
 	request := &abci.RequestQuery{Path: c.args.path, Data: c.args.data, Height: orZero(c.args.height), Prove: c.args.prove}
 	response, err := query(ctx, x.Server, x.cfg.App.Query, request)
+	if err == nil {
+		err = x.awaitNamed(ctx, response.Height)
+	}
 	if err != nil {
 		return err
 	}
@@ -49,6 +52,9 @@ func (x *exchange) abciInfo(ctx context.Context, _ *call) error {
 		Version: dialect, BlockVersion: version.BlockProtocol, P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
 	}
 	response, err := query(ctx, x.Server, x.cfg.App.Info, request)
+	if err == nil {
+		err = x.awaitNamed(ctx, response.LastBlockHeight)
+	}
 	if err != nil {
 		return err
 	}

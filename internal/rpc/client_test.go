@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmttypes "github.com/cometbft/cometbft/types"
@@ -169,7 +170,7 @@ func TestWithoutTheIndexOnlySearchesFail(t *testing.T) {
 }
 
 func TestNoClientSeesALevelThatTheApplicationHasNotCommitted(t *testing.T) {
-	n := newNode(t, Limits{})
+	n := newNode(t, Limits{CallTimeout: time.Second})
 	n.commit("a=1")
 	n.held.Store(1)
 	value := n.commit("b=2")

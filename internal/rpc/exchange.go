@@ -181,7 +181,11 @@ func (x *exchange) run(ctx context.Context, c *call) *failure {
 		return asFailure(c.method.run(x, ctx, c))
 	case x.overflow != nil:
 		return x.overflow
-	case c.method.kind == readsBlocks:
+	}
+	if err := x.awaitAsked(ctx, c); err != nil { // before it takes a reader's turn
+		return internalError(err)
+	}
+	if c.method.kind == readsBlocks {
 		if x.readers.Acquire(ctx, 1) != nil {
 			return internalError(gaveUp(ctx, "a turn to read blocks"))
 		}

@@ -1,5 +1,5 @@
 # Example alerts for Prometheus: name this file under rule_files, and scrape the
-# nodes' RPC ports in a job called tenderbake. The times suit a first round of 1s.
+# nodes' RPC ports in a job called tenderbake. They hold for slow and resting chains too.
 groups:
   - name: tenderbake
     rules:
@@ -9,7 +9,7 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} does not answer."}
       - alert: ChainStalled
-        expr: tenderbake_consensus_idle_seconds > 30 unless on (job, instance) tenderbake_diagnosis{cause="before_genesis"} == 1
+        expr: tenderbake_consensus_block_due_seconds > 30 and tenderbake_consensus_block_due_seconds > 5 * tenderbake_consensus_first_round_seconds
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} commits no blocks: tenderbake status says why."}
       - alert: NodeAtFault
@@ -17,6 +17,11 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} has a fault of its own: {{ $labels.cause }}."}
+      - alert: SlowApplication
+        expr: avg_over_time(tenderbake_diagnosis{cause="slow_application"}[10m]) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The application of {{ $labels.instance }} is slower than the chain: tenderbake status names the call."}
       - alert: PowerMissing
         expr: tenderbake_consensus_missing_power / tenderbake_consensus_total_power > 0.2
         for: 2m

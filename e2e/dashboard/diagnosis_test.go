@@ -88,10 +88,10 @@ func TestAnApplicationThatIsAbsentHungOrSlowIsNamed(t *testing.T) {
 	app.finalizing.shut.Store(false)
 	awaitShown(t, node, "healthy", allIsWell)
 
-	// No one call takes long enough to be blamed.
+	// No one call takes long enough to have hung.
 	app.finalizing.delay.Store(int64(2500 * time.Millisecond))
 	app.others.delay.Store(int64(2500 * time.Millisecond))
-	awaitDiagnosis(t, node, "stuck", "busy with one step")
+	awaitText(t, "the log", `takes 2\.\ds for FinalizeBlock.*cause=slow_application`, node.Log)
 }
 
 func TestASignerThatIsAbsentOrHungIsNamed(t *testing.T) {

@@ -13,9 +13,9 @@ const digestChecks = 5
 // A digest sums up blocks for the log, since one line per block would be too many.
 type digest struct{ blocks, txs, late atomic.Int64 }
 
-func (d *digest) add(txs int, round consensus.Round) {
+func (d *digest) add(txs int, late bool) {
 	d.txs.Add(int64(txs))
-	if round > 1 {
+	if late {
 		d.late.Add(1)
 	}
 	d.blocks.Add(1)

@@ -79,7 +79,10 @@ func (s timedSigner) done() {
 // before the replica is.
 func (n *Node) openMonitor(context.Context) error {
 	n.watch = diagnosis.NewWatch(n.genesis, bakerNames(n.config.Home.GenesisJSON), time.Now())
-	n.app.Observe(n.metrics.AppAnswered)
+	n.app.Observe(func(method string, took time.Duration) {
+		n.metrics.AppAnswered(method, took)
+		n.watch.AppAnswered(method, took)
+	})
 	if remote, ok := n.signer.(*signer.Remote); ok {
 		n.signerDown = remote.Err
 	}
@@ -126,10 +129,10 @@ func (n *Node) serveMonitoring(context.Context) error {
 // noteBlock is the only monitoring work that the replica's goroutine does per block.
 func (m *monitor) noteBlock(e replica.Executed) {
 	at := time.Now()
-	m.metrics.Committed(e.Value, e.QC.Round)
-	m.watch.Committed(at, e.Value, e.Previous.Committee(e.QC.Level), e.QC)
-	m.history.Add(at, e)
-	m.digest.add(len(e.Value.Txs.List), e.QC.Round)
+	late := m.watch.Committed(at, e.Value, e.Previous.Committee(e.QC.Level), e.QC)
+	m.metrics.Committed(e.Value, late)
+	m.history.Add(at, e, late)
+	m.digest.add(len(e.Value.Txs.List), late)
 }
 
 // publishView shows the replica's state to other goroutines.

@@ -20,6 +20,7 @@ type ownStatus struct {
 	Level        consensus.Level `json:"level,string"`
 	Round        consensus.Round `json:"round"`
 	Phase        string          `json:"phase"`
+	Resting      bool            `json:"resting"`
 	Diagnosis    string          `json:"diagnosis"`
 	Cause        diagnosis.Cause `json:"cause"`
 	Missing      []string        `json:"missing"`
@@ -40,7 +41,7 @@ func (n *Node) ownStatus() json.RawMessage {
 	r := n.report()
 	status := ownStatus{
 		Version: version.String(), Level: r.View.Level, Round: r.View.Round, Phase: diagnosis.PhaseName(r.View.Phase),
-		Diagnosis: r.Sentence, Cause: r.Cause, Missing: []string{}, MissingPower: r.MissingPower, TotalPower: r.View.Committee.Total(),
+		Resting: r.AtRest(), Diagnosis: r.Sentence, Cause: r.Cause, Missing: []string{}, MissingPower: r.MissingPower, TotalPower: r.View.Committee.Total(),
 	}
 	for _, member := range r.Missing[:min(len(r.Missing), maxListedMissing)] {
 		status.Missing = append(status.Missing, r.View.Committee.Members()[member].Address.String())

@@ -85,7 +85,7 @@ func TestTheStateIsBoundedAndSharedByAllWhoWatch(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d, node := newDashboard(maxRows + 1)
 		for range 100_000 {
-			d.config.History.Add(time.Now(), node.block)
+			d.config.History.Add(time.Now(), node.block, false)
 			time.Sleep(time.Millisecond)
 		}
 		for range 100 {
@@ -106,7 +106,7 @@ func TestAStallShowsAsEmptySecondsAndThenOneSlowBlock(t *testing.T) {
 	var history History
 	began, block := time.Now(), blockOf(0)
 	for _, at := range []time.Duration{0, time.Second, 100 * time.Second} {
-		history.Add(began.Add(at), block)
+		history.Add(began.Add(at), block, false)
 	}
 	tallies := history.wholeSeconds(began.Add(101 * time.Second))
 	require.Equal(t, tally{second: 100, blocks: 1, gaps: 1, waited: 99 * time.Second, slowest: 99 * time.Second}, tallies[plotSeconds-1])
@@ -115,13 +115,13 @@ func TestAStallShowsAsEmptySecondsAndThenOneSlowBlock(t *testing.T) {
 
 func TestNotingABlockAllocatesNothing(t *testing.T) {
 	history, block := new(History), blockOf(100)
-	require.Zero(t, testing.AllocsPerRun(100, func() { history.Add(time.Now(), block) }))
+	require.Zero(t, testing.AllocsPerRun(100, func() { history.Add(time.Now(), block, false) }))
 }
 
 func BenchmarkNotingABlock(b *testing.B) {
 	history, block := new(History), blockOf(1000)
 	for b.Loop() {
-		history.Add(time.Now(), block)
+		history.Add(time.Now(), block, false)
 	}
 }
 

@@ -50,6 +50,7 @@ type pastBlock struct {
 	round  consensus.Round
 	author sig.Address
 	txs    int
+	late   bool
 }
 
 type pastTx struct {
@@ -61,7 +62,7 @@ type pastTx struct {
 
 // Add notes a committed block. It allocates nothing, and its work does not grow
 // with the block.
-func (h *History) Add(now time.Time, e replica.Executed) {
+func (h *History) Add(now time.Time, e replica.Executed, late bool) {
 	level, txs := e.Value.Level(), e.Value.Txs.List
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -78,7 +79,7 @@ func (h *History) Add(now time.Time, e replica.Executed) {
 		t.gaps, t.waited, t.slowest = t.gaps+1, t.waited+gap, max(t.slowest, gap)
 	}
 	h.last = now
-	h.blocks[h.nextBlock%recentRows] = pastBlock{level, e.QC.Round, e.Value.Author(), len(txs)}
+	h.blocks[h.nextBlock%recentRows] = pastBlock{level, e.QC.Round, e.Value.Author(), len(txs), late}
 	h.nextBlock++
 	for i := max(0, len(txs)-recentRows); i < len(txs); i++ {
 		tx := &h.txs[h.nextTx%recentRows]

@@ -34,6 +34,7 @@ type state struct {
 	Round   consensus.Round `json:"round"`
 	Phase   string          `json:"phase"`
 	IdleMS  float64         `json:"idle_ms"`
+	Resting bool            `json:"resting"`
 	Mempool int             `json:"mempool"`
 
 	MemberCount  int      `json:"member_count"`
@@ -85,6 +86,7 @@ type block struct {
 	Round  consensus.Round `json:"round"`
 	Author string          `json:"author"`
 	Txs    int             `json:"txs"`
+	Late   bool            `json:"late"`
 }
 
 type tx struct {
@@ -100,7 +102,8 @@ func (d *Dashboard) state() state {
 	s := state{
 		Chain: logs.Sanitize(r.Genesis.ChainID), Moniker: logs.Sanitize(d.config.Moniker), Version: d.config.Version,
 		Diagnosis: r.Sentence, Cause: r.Cause, Fault: r.Cause.Fault(),
-		Level: v.Level, Round: v.Round, Phase: diagnosis.PhaseName(v.Phase), IdleMS: milliseconds(r.Idle), Mempool: d.config.Mempool(),
+		Level: v.Level, Round: v.Round, Phase: diagnosis.PhaseName(v.Phase),
+		IdleMS: milliseconds(r.Idle), Resting: r.AtRest(), Mempool: d.config.Mempool(),
 		MemberCount: len(v.Members), MissingShare: float64(r.MissingPower) / float64(v.Committee.Total()), Members: members(r),
 		PeerCount: len(v.Peers), Peers: peers(r),
 	}
@@ -109,7 +112,7 @@ func (d *Dashboard) state() state {
 		s.Seconds = append(s.Seconds, second{t.blocks, t.txs, milliseconds(t.waited / time.Duration(max(1, t.gaps))), milliseconds(t.slowest)})
 	}
 	for _, b := range newestFirst(p.blocks, p.nextBlock) {
-		s.Blocks = append(s.Blocks, block{b.level, b.round, nameOf(r, b.author), b.txs})
+		s.Blocks = append(s.Blocks, block{b.level, b.round, nameOf(r, b.author), b.txs, b.late})
 	}
 	for _, t := range newestFirst(p.txs, p.nextTx) {
 		s.Txs = append(s.Txs, tx{t.level, readable(t.excerpt[:min(t.size, excerptBytes)], t.size), t.size, t.code})
@@ -128,7 +131,7 @@ func members(r *diagnosis.Report) (list []member) {
 		list = append(list, member{
 			Name: nameOf(r, m.Address), Address: m.Address.String(), Power: m.Power, Share: float64(m.Power) / float64(committee.Total()),
 			Uptime: r.Uptime[i], Self: seen.Self, Proposer: i == r.View.Proposer, Preendorsed: seen.Preendorsed, Endorsed: seen.Endorsed,
-			Missing: slices.Contains(r.Missing, i), Benched: seen.Benched, SilenceMS: milliseconds(seen.Silence),
+			Missing: slices.Contains(r.Missing, i), Benched: seen.Benched, SilenceMS: milliseconds(r.Silence(i)),
 		})
 	}
 	slices.SortStableFunc(list, func(a, b member) int { return cmp.Or(cmp.Compare(b.Power, a.Power), cmp.Compare(a.Name, b.Name)) })

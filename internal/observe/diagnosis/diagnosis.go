@@ -5,6 +5,7 @@ package diagnosis
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
@@ -34,12 +35,14 @@ const (
 	SigningRecord Cause = "signing_record"
 	MissingPower  Cause = "missing_power"
 	Undecided     Cause = "undecided"
+
+	SlowApplication Cause = "slow_application"
 )
 
 // Causes lists every cause.
 var Causes = []Cause{
 	Healthy, Degraded, Starting, BeforeGenesis, Syncing, Application, Signer, Stuck,
-	Clock, Incompatible, NoPeers, Unserved, Behind, SigningRecord, MissingPower, Undecided,
+	Clock, Incompatible, NoPeers, Unserved, Behind, SigningRecord, MissingPower, Undecided, SlowApplication,
 }
 
 // Fault reports whether the cause calls for an operator.
@@ -57,19 +60,17 @@ const (
 	longStep = 5 * time.Second
 	// refusalAge is how long a refused peer is still considered a possible cause.
 	refusalAge = 5 * time.Minute
+	// oldGenesis is how long before a node's start a genesis time makes the first
+	// level's rounds long.
+	oldGenesis = time.Minute
 )
-
-// Call is a call that has not been answered. The zero value is none.
-type Call struct {
-	Name string
-	For  time.Duration
-}
 
 // Facts are what a diagnosis is made from.
 type Facts struct {
 	Now     time.Time
 	Genesis *chain.Genesis
 	View    *replica.View
+	ViewAge time.Duration
 	// Poll is the last view at this level that was taken late enough after a proposal
 	// for every live member to have preendorsed, or nil.
 	Poll    *replica.View
@@ -80,8 +81,17 @@ type Facts struct {
 	Head time.Time
 	// Names are those of the committee's members, or empty where none is known.
 	Names []string
+	// RestBeforeHead is how long the chain rested before the last block.
+	RestBeforeHead time.Duration
+	// Unlinked has the members whose connection was lost since about that block.
+	Unlinked []int
 
+	// App is the oldest call that the application has not answered.
 	App Call
+	// Calls are the usual times of the calls that blocks wait for, slowest first.
+	Calls []Call
+	// LosingGround is set while this node executes blocks, and does not gain on its peers.
+	LosingGround bool
 	// Signing is how long the signer's current call has been running.
 	Signing   time.Duration
 	SignerErr error
@@ -116,35 +126,42 @@ func Diagnose(f *Facts) Diagnosis {
 	if d.Cause != "" {
 		return d
 	}
-	if d.Stalled {
+	switch {
+	case d.Stalled:
 		d.Cause, d.Sentence = f.whyStalled(d)
-	} else {
+	case f.AtRest():
+		d.Cause, d.Sentence = f.howResting(d)
+	default:
 		d.Cause, d.Sentence = f.howMoving(d)
+		d.Sentence = f.withSlowCalls(d.Sentence)
 	}
 	return d
 }
 
-func (f *Facts) firstRound() time.Duration { return f.Genesis.Protocol.FirstRound }
+// firstRound is the yardstick for time, as it stretches with the chain's pace.
+func (f *Facts) firstRound() time.Duration { return f.View.FirstRound }
 
 // idle leaves out the wait for the genesis time.
 func (f *Facts) idle() time.Duration { return min(f.Idle, f.Now.Sub(f.Genesis.Time)) }
 
-func (f *Facts) stalled() bool { return f.idle() > max(patience, stallRounds*f.firstRound()) }
+func (f *Facts) stallAfter() time.Duration { return max(patience, stallRounds*f.firstRound()) }
+
+func (f *Facts) stalled() bool { return f.Overdue() > f.stallAfter() }
 
 func (f *Facts) ownFault() (Cause, string) {
 	switch offset := f.View.ClockError; {
-	case f.App.For > max(patience, f.firstRound()):
+	case f.appHangs():
 		return Application, fmt.Sprintf("The application has not answered %s for %s: look at its log, and restart it if it has hung.", f.App.Name, span(f.App.For))
 	case f.Signing > patience:
 		return Signer, fmt.Sprintf("The signer has not answered for %s: look at its log, and restart it if it has hung.", span(f.Signing))
 	case f.SignerErr != nil:
 		return Signer, fmt.Sprintf("This baker cannot vote, because its signer does not sign (%s): check that the signer runs and can reach this node.", clip(f.SignerErr.Error(), maxReason))
-	case min(f.Step, f.Idle) > max(longStep, f.firstRound()):
-		return Stuck, fmt.Sprintf("This node has been busy with one step for %s: check that its disk responds, and that neither its machine nor its application is overloaded.", span(f.Step))
+	case min(f.Step, f.Idle) > max(longStep, f.Genesis.Protocol.FirstRound):
+		return Stuck, fmt.Sprintf("This node has been busy with one step for %s: check that its disk responds, and that its machine is not overloaded.", span(f.Step))
 	case offset != 0:
 		return Clock, fmt.Sprintf("This node's clock is %s most of its peers' clocks: check its time service.", aheadOrBehind(offset))
 	}
-	return "", ""
+	return f.tooSlow()
 }
 
 func (f *Facts) waiting() (Cause, string) {
@@ -156,7 +173,7 @@ func (f *Facts) waiting() (Cause, string) {
 	case v.Unserved && (f.stalled() || f.Head.IsZero()):
 		return Unserved, fmt.Sprintf("This node needs level %d, which no peer keeps any more: add a peer that does, or start from a copy of another node's data.", v.Level)
 	case v.CatchingUp && !f.stalled():
-		return Syncing, fmt.Sprintf("This node is catching up: it has level %d of %d.", v.Level-1, max(v.Level, v.Target)-1)
+		return Syncing, f.withSlowCalls(fmt.Sprintf("This node is catching up: it has level %d of %d.", v.Level-1, max(v.Level, v.Target)-1))
 	}
 	return "", ""
 }
@@ -164,10 +181,8 @@ func (f *Facts) waiting() (Cause, string) {
 func (f *Facts) whyStalled(d Diagnosis) (Cause, string) {
 	v := f.View
 	stall := fmt.Sprintf("No block for %s", span(f.idle()))
-	noQuorum := v.Committee.Total()-d.MissingPower < v.Committee.Quorum()
-	refusal, refused := f.lastRefusal()
 	switch {
-	case f.peersAhead() > len(v.Peers)/2:
+	case f.mostPeersAhead():
 		return Behind, fmt.Sprintf("%s: peers claim to have level %d, but none has yet sent level %d.", stall, v.Target-1, v.Level)
 	case v.Unsure && v.Baker:
 		others := ""
@@ -176,41 +191,67 @@ func (f *Facts) whyStalled(d Diagnosis) (Cause, string) {
 		}
 		return SigningRecord, fmt.Sprintf("%s: this baker signs nothing, because its signing record is missing or incomplete%s; "+
 			"if you are sure that its key runs nowhere else and has not signed at level %d, restart it with --sign-without-record.", stall, others, v.Level)
-	case noQuorum && refused:
-		return Incompatible, fmt.Sprintf("%s: %s, and the peer at %s was refused because %s.", stall, f.absence(d), refusal.Remote, clip(refusal.Reason, maxReason))
-	case noQuorum && len(v.Peers) == 0:
-		return NoPeers, fmt.Sprintf("%s: this node has no peers, so %s; check its peers setting, and that they run and can be reached.", stall, f.absence(d))
-	case noQuorum:
-		return MissingPower, fmt.Sprintf("%s: %s, and a block needs more than two thirds.", stall, f.absence(d))
+	}
+	if cause, sentence := f.whyNoQuorum(stall, d); cause != "" {
+		return cause, sentence
+	}
+	genesisAge := f.Now.Sub(f.Genesis.Time)
+	switch {
 	case f.Head.Sub(f.Now) > f.firstRound():
 		return Clock, fmt.Sprintf("%s: the last block is dated %s this node's clock, so one of the two clocks is wrong.", stall, aheadOrBehind(f.Head.Sub(f.Now)))
+	case v.Level == f.Genesis.FirstLevel && genesisAge-f.Idle > oldGenesis && f.Overdue() < stallRounds*f.Genesis.Protocol.RoundKnee:
+		return Starting, fmt.Sprintf("The genesis time was %s ago, so the first level is in round %d, and its rounds are long: "+
+			"the first block comes when one begins whose proposer is present.", span(genesisAge), v.Round)
+	case slices.Contains(d.Missing, v.Proposer):
+		return Undecided, fmt.Sprintf("%s, though enough power seems to be present: level %d waits for the end of round %d, whose proposer %s is missing.",
+			stall, v.Level, v.Round, f.name(v.Proposer))
 	}
-	return Undecided, fmt.Sprintf("%s, though enough power seems to be present: level %d is in round %d, where %s proposes; "+
-		"if this lasts, look in the log for refused proposals.", stall, v.Level, v.Round, f.name(v.Proposer))
+	return Undecided, f.withSlowCalls(fmt.Sprintf("%s, though enough power seems to be present: level %d is in round %d, where %s proposes; "+
+		"if this lasts, look in the log for refused proposals.", stall, v.Level, v.Round, f.name(v.Proposer)))
+}
+
+// whyNoQuorum gives no cause if enough power is present.
+func (f *Facts) whyNoQuorum(stall string, d Diagnosis) (Cause, string) {
+	v := f.View
+	switch refusal, refused := f.lastRefusal(); {
+	case v.Committee.Total()-d.MissingPower >= v.Committee.Quorum():
+		return "", ""
+	case refused:
+		return Incompatible, fmt.Sprintf("%s: %s, and the peer at %s was refused because %s.", stall, f.absence(d), refusal.Remote, clip(refusal.Reason, maxReason))
+	case len(v.Peers) == 0:
+		return NoPeers, fmt.Sprintf("%s: this node has no peers, so %s; check its peers setting, and that they run and can be reached.", stall, f.absence(d))
+	}
+	return MissingPower, fmt.Sprintf("%s: %s, and a block needs more than two thirds.", stall, f.absence(d))
 }
 
 func (f *Facts) howMoving(d Diagnosis) (Cause, string) {
-	v := f.View
-	switch {
-	case f.Head.IsZero():
-		return Starting, fmt.Sprintf("This node has just started, and waits for level %d.", v.Level)
-	case v.Unsure && v.Baker:
-		return SigningRecord, "The chain is moving, but this baker's signing record is missing or incomplete: it will sign again once the chain has moved on."
-	case len(d.Missing) > 0:
-		return Degraded, fmt.Sprintf("The chain is moving, but %s.", f.absence(d))
+	if f.Head.IsZero() {
+		return Starting, fmt.Sprintf("This node has just started, and waits for level %d.", f.View.Level)
+	}
+	if cause, sentence := f.whoIsMissing("moving", d); cause != "" {
+		return cause, sentence
 	}
 	return Healthy, "All is well: the chain is moving."
 }
 
-// peersAhead counts the peers that claim to have decided our level.
-func (f *Facts) peersAhead() (count int) {
-	for _, p := range f.View.Peers {
-		if p.Level > f.View.Level {
-			count++
-		}
+// whoIsMissing is for a chain that is not stalled. It gives no cause if all take part.
+func (f *Facts) whoIsMissing(doing string, d Diagnosis) (Cause, string) {
+	but := "The chain is " + doing + ", but "
+	switch laggards := f.laggards(); {
+	case f.View.Unsure && f.View.Baker:
+		return SigningRecord, but + "this baker's signing record is missing or incomplete: it will sign again once the chain has moved on."
+	case len(d.Missing) > 0 && laggards != "":
+		return Degraded, but + f.absence(d) + "; " + laggards + "."
+	case len(d.Missing) > 0:
+		return Degraded, but + f.absence(d) + "."
+	case laggards != "":
+		return Degraded, but + laggards + "."
 	}
-	return count
+	return "", ""
 }
+
+// mostPeersAhead reports whether most peers claim to have decided our level.
+func (f *Facts) mostPeersAhead() bool { return lagOf(f.View) > 0 }
 
 func (f *Facts) lastRefusal() (p2p.Refusal, bool) {
 	if len(f.Refusals) == 0 {

@@ -22,7 +22,7 @@ func healthy(bakers int) *Facts {
 	genesis := chaintest.New(bakers, chaintest.Cheap).Genesis
 	genesis.Protocol = chain.DefaultProtocol()
 	now := genesis.Time.Add(time.Hour)
-	view := &replica.View{Committee: genesis.Stake, Members: make([]replica.MemberView, bakers), Target: 10}
+	view := &replica.View{Committee: genesis.Stake, Members: make([]replica.MemberView, bakers), Target: 10, FirstRound: time.Second}
 	view.Level, view.Round, view.Baker, view.Members[0].Self = 10, 1, true, true
 	for i := 1; i < bakers; i++ {
 		view.Members[i].Linked = true
@@ -35,9 +35,32 @@ func healthy(bakers int) *Facts {
 }
 
 func stall(f *Facts, gone ...int) {
-	f.Idle = time.Minute
+	f.Idle, f.View.BlockDueFor = time.Minute, time.Minute
 	for _, i := range gone {
 		f.View.Members[i] = replica.MemberView{Silence: time.Minute}
+	}
+}
+
+func startLate(f *Facts, ago time.Duration) {
+	stall(f, 3)
+	f.View.Level, f.View.Round, f.View.Peers, f.Head, f.Idle = f.Genesis.FirstLevel, 400, []replica.PeerView{{Level: 1}}, time.Time{}, ago
+}
+
+// slow puts the node near the end of a FinalizeBlock that always takes as long.
+func slow(f *Facts, cost time.Duration) {
+	f.App, f.Calls = Call{"FinalizeBlock", cost}, []Call{{"FinalizeBlock", cost}, {"Commit", time.Millisecond}}
+	f.Idle, f.View.BlockDueFor, f.View.Executing = cost, cost, true
+}
+
+func stretch(f *Facts) { f.View.FirstRound = f.Idle * 3 / 2 }
+
+func restFor(f *Facts, rest time.Duration, unlinked ...int) {
+	f.Idle, f.View.Resting, f.View.Round, f.View.Phase = rest, true, 40, consensus.ProposePhase
+	for i := 1; i < len(f.View.Members); i++ {
+		f.View.Members[i].Silence = rest
+	}
+	for _, i := range unlinked {
+		f.View.Members[i].Linked = false
 	}
 }
 
@@ -84,6 +107,32 @@ func TestEachSituationGetsItsSentence(t *testing.T) {
 		"no peers":       {func(f *Facts) { stall(f, 1, 2, 3); f.View.Peers = nil }, NoPeers, "75%"},
 		"a lost record":  {func(f *Facts) { stall(f, 3); f.View.Unsure = true }, SigningRecord, "no votes come from di.*--sign-without-record"},
 		"a quorum":       {func(f *Facts) { stall(f, 3) }, Undecided, "round 1, where ada"},
+
+		"an absent proposer":           {func(f *Facts) { stall(f, 3); f.View.Proposer = 3 }, Undecided, `round 1, whose proposer di \(\w{8}\) is missing\.$`},
+		"an old genesis":               {func(f *Facts) { startLate(f, 10*time.Second) }, Starting, `genesis time was 1h0m0s ago.*proposer is present\.$`},
+		"an old genesis, for too long": {func(f *Facts) { startLate(f, time.Minute) }, Undecided, "refused proposals"},
+
+		"a slow chain":           {func(f *Facts) { slow(f, 5*time.Second); stretch(f) }, Healthy, `All is well.* takes 5s for FinalizeBlock\.$`},
+		"a slow node":            {func(f *Facts) { slow(f, 5*time.Second) }, SlowApplication, "takes 5s for FinalizeBlock, .* first round of 1s"},
+		"a slow node that hangs": {func(f *Facts) { slow(f, 5*time.Second); f.App.For = time.Minute }, Application, "FinalizeBlock for 1m0s"},
+		"a slow sync":            {func(f *Facts) { fallBehind(f); slow(f, 2*time.Second) }, Syncing, "of 499.* takes 2s for FinalizeBlock"},
+		"a hopeless sync": {
+			func(f *Facts) { fallBehind(f); slow(f, time.Second); f.LosingGround = true }, SlowApplication, "490 levels behind.* takes 1s for FinalizeBlock",
+		},
+		"a slow member": {
+			func(f *Facts) { f.View.Members[2].CannotKeepUp, f.View.Members[2].Lag = true, 12 }, Degraded, `cy \(\w{8}\) cannot keep up.* 12 levels`,
+		},
+
+		"a rest":                   {func(f *Facts) { restFor(f, time.Hour) }, Healthy, "resting"},
+		"a start at rest":          {func(f *Facts) { restFor(f, time.Hour); f.Head = time.Time{} }, Healthy, "resting"},
+		"waking":                   {func(f *Facts) { restFor(f, time.Hour); f.View.Resting, f.View.BlockDueFor = false, time.Second }, Healthy, "All is well"},
+		"failing to wake":          {func(f *Facts) { restFor(f, time.Hour); f.View.Resting, f.View.BlockDueFor = false, time.Minute }, Undecided, "No block"},
+		"a rest behind sentries":   {func(f *Facts) { restFor(f, time.Hour, 1, 2, 3) }, Healthy, "resting"},
+		"a rest without one":       {func(f *Facts) { restFor(f, time.Hour, 3); f.Unlinked = []int{3} }, Degraded, "resting, but 25%"},
+		"a rest without two":       {func(f *Facts) { restFor(f, time.Hour, 2, 3); f.Unlinked = []int{2, 3} }, MissingPower, "resting.*50%"},
+		"a start without two":      {func(f *Facts) { restFor(f, time.Hour, 2, 3); f.Head = time.Time{} }, MissingPower, "resting.*50%"},
+		"a rest alone":             {func(f *Facts) { restFor(f, time.Hour, 1, 2, 3); f.View.Peers = nil }, NoPeers, "resting.*75%"},
+		"a rest while others move": {func(f *Facts) { restFor(f, time.Hour); fallBehind(f) }, Behind, "claim to have"},
 	} {
 		f := healthy(4)
 		c.edit(f)
@@ -117,7 +166,7 @@ func TestOnlyAProposalThatThisBakerTookShowsWhoIsMissing(t *testing.T) {
 	for _, took := range []bool{false, true} {
 		f := healthy(4)
 		watch, later := NewWatch(f.Genesis, nil, f.Now), f.Now.Add(time.Minute)
-		f.View.Proposed, f.View.Phase = true, consensus.EndorsePhase
+		f.View.Proposed, f.View.Phase, f.View.BlockDueFor = true, consensus.EndorsePhase, time.Minute
 		f.View.Members[0].Preendorsed, f.View.Members[1].Preendorsed = took, true
 		watch.See(later, f.View)
 		require.Equal(t, map[bool][]int{true: {2, 3}}[took], watch.Report(Facts{Now: later}).Missing)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/observe/logs"
+	"github.com/tenderbake-go/tenderbake/internal/replica"
 )
 
 // A sentence stays short, whatever the committee's size and whatever peers say.
@@ -26,6 +27,8 @@ func (f *Facts) missing() (members []int) {
 	absent := f.missedLastBlocks
 	if f.stalled() {
 		absent = f.missedThisLevel
+	} else if f.AtRest() {
+		absent = f.missedAtRest
 	}
 	for i := range f.View.Members {
 		if absent(i) {
@@ -43,7 +46,16 @@ func (f *Facts) missedLastBlocks(i int) bool {
 	if m.Linked && f.Genesis.Protocol.Votes == chain.VotesCollector {
 		return m.Benched // its votes go to the collector, and not to us
 	}
-	return !f.Head.IsZero() && m.Silence > f.Idle+max(patience, 2*f.firstRound())
+	return f.silent(m)
+}
+
+// silent reports whether a member has cast no vote since well before the last block.
+func (f *Facts) silent(m replica.MemberView) bool {
+	grace := max(patience, 2*f.firstRound())
+	if f.Idle < grace {
+		grace += f.RestBeforeHead // its vote for that block may still be on its way
+	}
+	return !f.Head.IsZero() && m.Silence > f.Idle+grace
 }
 
 // missedThisLevel allows for a live baker being silent until something is proposed.
@@ -87,11 +99,15 @@ func (f *Facts) list(members []int) string {
 	if more := len(members) - len(names); more > 0 {
 		names = append(names, fmt.Sprintf("%d more", more))
 	}
-	last := len(names) - 1
+	return enumerate(names)
+}
+
+func enumerate(items []string) string {
+	last := len(items) - 1
 	if last == 0 {
-		return names[0]
+		return items[0]
 	}
-	return strings.Join(names[:last], ", ") + " and " + names[last]
+	return strings.Join(items[:last], ", ") + " and " + items[last]
 }
 
 // name always gives the start of the address, as anyone can claim a name.
@@ -114,7 +130,9 @@ func (f *Facts) name(member int) string {
 }
 
 // ClockOff reports whether two clocks differ by enough to cost rounds.
-func (f *Facts) ClockOff(offset time.Duration) bool { return offset.Abs() > f.firstRound()/2 }
+func (f *Facts) ClockOff(offset time.Duration) bool {
+	return offset.Abs() > f.Genesis.Protocol.FirstRound/2
+}
 
 // clip shortens text from another party, for use in a diagnosis.
 func clip(text string, limit int) string {

@@ -31,6 +31,9 @@ type Watch struct {
 	head        time.Time
 	certificate certificate // the head's
 	members     map[sig.Address]*record
+	calls       callTimes
+	chase       chase
+	rest        rest
 }
 
 type certificate struct {
@@ -42,6 +45,7 @@ type certificate struct {
 type record struct {
 	moniker         string
 	certified       time.Time // when its endorsement was last found in a certificate
+	linked          time.Time // when it was last found connected
 	checks, present int
 }
 
@@ -58,11 +62,23 @@ func NewWatch(genesis *chain.Genesis, names map[sig.Address]string, now time.Tim
 	return &Watch{genesis: genesis, names: names, committed: now, clockRight: now}
 }
 
-// Committed records a block, with the committee and the eQC that decided it.
-func (w *Watch) Committed(now time.Time, value *chain.Value, committee *chain.Committee, qc *consensus.QC) {
+// Committed records a block, with the committee and the eQC that decided it. It
+// reports whether the block was late: whether it lost a round in which it was due.
+func (w *Watch) Committed(now time.Time, value *chain.Value, committee *chain.Committee, qc *consensus.QC) (late bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	late = w.rest.decided(qc, w.committed)
 	w.committed, w.head, w.certificate = now, value.Time().UTC(), certificate{committee, qc.Voters}
+	return late
+}
+
+// AppAnswered records how long a call to the application took, if blocks wait for it.
+func (w *Watch) AppAnswered(method string, took time.Duration) {
+	if call := slices.Index(blockCalls[:], method); call >= 0 {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.calls.add(call, w.viewed, took)
+	}
 }
 
 // See notes the replica's latest view.
@@ -70,6 +86,7 @@ func (w *Watch) See(now time.Time, view *replica.View) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.view, w.viewed = view, now
+	w.rest.see(now, view)
 	if view.ClockError == 0 {
 		w.clockRight = now
 	}
@@ -99,11 +116,20 @@ func (w *Watch) Report(f Facts) *Report {
 	}
 	f.Genesis, f.View, f.Poll, f.PollAge = w.genesis, &view, w.poll, w.viewed.Sub(w.polled)
 	f.Idle, f.Head, f.Names = max(0, f.Now.Sub(w.committed)), w.head, make([]string, len(view.Members))
+	f.ViewAge, f.RestBeforeHead = max(0, f.Now.Sub(w.viewed)), w.rest.beforeHead
+	f.Calls, f.LosingGround = w.calls.recent(f.Now), w.chase.losing && lagOf(&view) >= minLag
 	report := &Report{Facts: f, Uptime: make([]float64, len(view.Members))}
 	for i, member := range view.Committee.Members() {
 		known := cmp.Or(w.members[member.Address], &record{})
 		f.Names[i], report.Uptime[i] = cmp.Or(w.names[member.Address], known.moniker), 1
-		view.Members[i].Silence = max(0, min(view.Members[i].Silence, w.viewed.Sub(known.certified)))
+		m := &view.Members[i]
+		m.Silence = max(0, min(m.Silence, w.viewed.Sub(known.certified)))
+		if w.rest.benchedAt != 0 && !f.silent(*m) {
+			m.Benched = false
+		}
+		if !m.Linked && w.committed.Sub(known.linked) < patience {
+			report.Unlinked = append(report.Unlinked, i)
+		}
 		if known.checks > 0 {
 			report.Uptime[i] = float64(known.present) / float64(known.checks)
 		}
@@ -123,6 +149,9 @@ func (w *Watch) Check(r *Report) {
 		known := cmp.Or(w.members[member.Address], &record{})
 		members[member.Address] = known
 		known.checks++
+		if r.View.Members[i].Linked {
+			known.linked = r.Now
+		}
 		if _, missing := slices.BinarySearch(r.Missing, i); !missing {
 			known.present++
 		}
@@ -138,4 +167,5 @@ func (w *Watch) Check(r *Report) {
 		}
 	}
 	w.members = members
+	w.chase.follow(&r.Facts)
 }

@@ -48,7 +48,7 @@ func New(read func() Reading) *Metrics {
 		return prometheus.HistogramOpts{Name: prefix + name, Help: help, Buckets: buckets}
 	}
 	m.blocks = counter("consensus_blocks_total", "Blocks committed.")
-	m.lateBlocks = counter("consensus_late_blocks_total", "Blocks decided after round 1.")
+	m.lateBlocks = counter("consensus_late_blocks_total", "Blocks decided after round 1, not counting rounds that passed while no block was due.")
 	m.txs = counter("consensus_txs_total", "Transactions committed.")
 	m.interval = add.NewHistogram(timing("consensus_block_interval_seconds", "Time between blocks, by their own times."))
 	m.syncs = add.NewHistogram(timing("store_sync_seconds", "Time taken to make a write to the store durable."))
@@ -73,10 +73,10 @@ func OnlyDiagnosis(cause diagnosis.Cause) http.Handler {
 }
 
 // Committed counts a block. Only one goroutine may call it.
-func (m *Metrics) Committed(value *chain.Value, round consensus.Round) {
+func (m *Metrics) Committed(value *chain.Value, late bool) {
 	m.blocks.Inc()
 	m.txs.Add(float64(len(value.Txs.List)))
-	if round > 1 {
+	if late {
 		m.lateBlocks.Inc()
 	}
 	if m.head != 0 {

@@ -24,10 +24,11 @@ func newMetrics(t *testing.T, bakers int) *Metrics {
 	genesis := chaintest.New(bakers, chaintest.Cheap).Genesis
 	view := &replica.View{Committee: genesis.Stake, Members: make([]replica.MemberView, bakers)}
 	view.Level, view.Members[0].Self, view.Members[1].Benched = 7, true, true
+	view.FirstRound, view.BlockDueFor, view.Members[1].CannotKeepUp = 3*time.Second, 2*time.Second, true
 	reading := Reading{
 		Report: &diagnosis.Report{
 			Diagnosis: diagnosis.Diagnosis{Cause: diagnosis.Degraded, Missing: []int{1}, MissingPower: chaintest.Power},
-			Facts:     diagnosis.Facts{Genesis: genesis, View: view},
+			Facts:     diagnosis.Facts{Genesis: genesis, View: view, Now: genesis.Time.Add(time.Hour), Idle: time.Minute},
 		},
 		DiskBytes: map[string]int64{"store": 5},
 	}
@@ -46,8 +47,8 @@ func scrape(t *testing.T, handler http.Handler) string {
 
 func TestMetricsFollowTheNode(t *testing.T) {
 	m, c := newMetrics(t, 4), chaintest.New(4, chaintest.Cheap)
-	m.Committed(c.Grow([]byte("a"), []byte("b")).Value, 1)
-	m.Committed(c.Grow([]byte("c")).Value, 3)
+	m.Committed(c.Grow([]byte("a"), []byte("b")).Value, false)
+	m.Committed(c.Grow([]byte("c")).Value, true)
 	m.AppAnswered("Commit", 2*time.Second)
 	m.Signed(time.Second)
 	d := m.TimeSyncs(disk.NewMemory())
@@ -59,6 +60,7 @@ func TestMetricsFollowTheNode(t *testing.T) {
 		"consensus_block_interval_seconds_count 1", "consensus_total_power 40", "consensus_own_power 10", "consensus_missing_power 10",
 		"consensus_benched_members 1", `diagnosis{cause="degraded"} 1`, `diagnosis{cause="healthy"} 0`,
 		`p2p_peers{direction="out"} 3`, `p2p_peers{direction="in"} 0`, `app_call_seconds_sum{method="Commit"} 2`,
+		"consensus_first_round_seconds 3", "consensus_idle_seconds 60", "consensus_block_due_seconds 2", "consensus_lagging_members 1",
 		"signer_call_seconds_sum 1", "store_sync_seconds_count 1", `store_disk_bytes{database="store"} 5`,
 	} {
 		require.Contains(t, served, "\n"+prefix+line+"\n")

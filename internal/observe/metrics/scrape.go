@@ -63,7 +63,7 @@ func (s sink) diagnosis(named diagnosis.Cause) {
 func (s sink) consensus(r Reading) {
 	v := r.View
 	var own int64
-	var benched int
+	var benched, lagging int
 	for i, m := range v.Members {
 		if m.Self {
 			own = v.Committee.Power(i)
@@ -71,16 +71,22 @@ func (s sink) consensus(r Reading) {
 		if m.Benched {
 			benched++
 		}
+		if m.CannotKeepUp {
+			lagging++
+		}
 	}
 	s.gauge("consensus_level", "Level being decided.", float64(v.Level))
 	s.gauge("consensus_round", "Current round, from 1.", float64(v.Round))
 	s.gauge("consensus_phase", "0 before the round begins, then 1 to 3 for propose, preendorse and endorse.", float64(v.Phase))
 	s.gauge("consensus_locked_round", "Round of this baker's lock, or 0.", float64(v.LockedRound))
 	s.gauge("consensus_idle_seconds", "Time since the last block was committed, or the node started.", r.Idle.Seconds())
+	s.gauge("consensus_block_due_seconds", "How long the next block has been due, or 0 while the chain rests.", r.Overdue().Seconds())
+	s.gauge("consensus_first_round_seconds", "Length of this level's first round, which stretches to the chain's pace.", v.FirstRound.Seconds())
 	s.gauge("consensus_catching_up", "1 while the node catches up.", one(v.CatchingUp))
 	s.gauge("consensus_buffered_messages", "Proposals and votes held.", float64(v.Buffered))
 	s.gauge("consensus_members", "Members of the committee.", float64(v.Committee.Size()))
 	s.gauge("consensus_benched_members", "Members that propose last, because they missed a turn.", float64(benched))
+	s.gauge("consensus_lagging_members", "Members that stay behind even while proposers pause for them.", float64(lagging))
 	s.gauge("consensus_missing_members", "Members whose votes do not arrive.", float64(len(r.Missing)))
 	s.gauge("consensus_total_power", "Power of the committee.", float64(v.Committee.Total()))
 	s.gauge("consensus_missing_power", "Power of the missing members.", float64(r.MissingPower))

@@ -33,7 +33,8 @@ export function show(state) {
 function showPosition(state) {
   put(byId("level"), whole(state.level));
   byId("level").style.setProperty("--characters", whole(state.level).length);
-  put(byId("idle"), state.blocks ? `last block ${duration(state.idle_ms)} ago` : "no block yet");
+  const last = state.blocks ? `last block ${duration(state.idle_ms)} ago` : "no block yet";
+  put(byId("idle"), state.resting ? `resting · ${last}` : last);
   put(byId("round"), whole(state.round));
   for (const step of byId("phases").children) step.ariaCurrent = step.textContent === state.phase ? "step" : null;
 }
@@ -125,7 +126,7 @@ function showRecent(state) {
   fillLevels(byId("blocks"), "block-row", state.blocks, ([, author, round, txs], block) => {
     put(author, block.author);
     put(round, whole(block.round));
-    round.classList.toggle("late", block.round > 1);
+    round.classList.toggle("late", block.late);
     put(txs, whole(block.txs));
   });
   fillLevels(byId("txs"), "tx-row", state.txs, ([, text, result], tx) => {

@@ -101,6 +101,7 @@ func (n *Node) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return n.drive(ctx) })
 	group.Go(func() error { return n.host.Run(ctx, &handler{ctx, n.inbox, n.pool}) })
+	group.Go(func() error { return n.pool.Run(ctx) })
 	group.Go(func() error { return n.index.Run(ctx) })
 	group.Go(func() error { return n.keepWatch(ctx) })
 	group.Go(func() error { return n.rpc.Serve(ctx, n.listener) })

@@ -163,6 +163,7 @@ func (n *Node) firstUnindexed() consensus.Level {
 func (n *Node) mempoolConfig() mempool.Config {
 	s, config := n.settings, mempool.DefaultConfig()
 	config.MaxTxs, config.MaxBytes, config.MaxTxBytes, config.Recheck = s.MempoolTxs, s.MempoolBytes, s.MaxTxBytes, !n.builtInApp()
+	config.KeepFailed = s.KeepFailedTxs
 	if s.Recheck != nil {
 		config.Recheck = *s.Recheck
 	}

@@ -18,6 +18,7 @@ var (
 	ErrFull       = errors.New("mempool is full")
 	ErrTooLarge   = errors.New("tx too large")
 	ErrTooMuchGas = errors.New("tx wants too much gas")
+	ErrCatchingUp = errors.New("this node is catching up, and takes no transactions: try another node, or try later")
 )
 
 // errBehind rejects a transaction that a peer sent at a level older than the cache
@@ -59,18 +60,17 @@ func (p *Pool) Submit(ctx context.Context, txs [][]byte, receipts []Receipt) {
 	added := false
 	for len(txs) > 0 && halt == nil {
 		n := min(len(txs), admitChunk)
-		requests := make([]abci.RequestCheckTx, n)
+		s := &submission{requests: make([]abci.RequestCheckTx, n), receipts: receipts[:n]}
 		for i, tx := range txs[:n] { // chunk by chunk, so that few are hashed only to be refused
-			receipts[i] = Receipt{Hash: sha256.Sum256(tx)}
+			s.requests[i].Tx, receipts[i] = tx, Receipt{Hash: sha256.Sum256(tx)}
 		}
-		p.admitting.Lock()
-		for i := 0; i < n && halt == nil; i++ {
-			requests[i].Tx = txs[0]
-			halt = p.admit(ctx, &requests[i], &receipts[0], nil)
-			added = added || receipts[0].accepted()
-			txs, receipts = txs[1:], receipts[1:]
+		p.admit(ctx, s)
+		for i := range n {
+			added = added || receipts[i].accepted()
 		}
-		p.admitting.Unlock()
+		if txs, receipts, halt = txs[n:], receipts[n:], s.halt; halt == nil {
+			halt = ctx.Err()
+		}
 	}
 	for i := range txs {
 		receipts[i] = Receipt{Err: halt}
@@ -85,52 +85,20 @@ func (p *Pool) Submit(ctx context.Context, txs [][]byte, receipts []Receipt) {
 
 func (r *Receipt) accepted() bool { return r.Err == nil && r.Check.IsOK() }
 
-// admit checks one transaction, queues it if it passes, and completes its
-// receipt. It returns an error if the transaction might pass later, in which
-// case those behind it must wait. The caller holds admitting.
-func (p *Pool) admit(ctx context.Context, request *abci.RequestCheckTx, r *Receipt, from *sender) (halt error) {
-	if request.Tx == nil {
-		request.Tx = []byte{} // nil means absent, to the queue and to Lookup
-	}
-	tx := request.Tx
-	p.gate.RLock()
-	defer p.gate.RUnlock()
-
-	p.mu.Lock()
-	if r.Err = p.screen(tx, &r.Hash); r.Err == nil {
-		halt = p.canTake(len(tx), from)
-		r.Err = halt
-	}
-	p.mu.Unlock()
-	if r.Err != nil {
-		return halt
-	}
-
-	check, err := p.app.CheckTx(ctx, request)
-	if err != nil {
-		r.Err = fmt.Errorf("the application could not check the transaction: %w", err)
-		return r.Err
-	}
-	r.Check = check
-	if check.IsErr() {
-		return nil
-	}
-
-	gas := max(check.GasWanted, 0)
-	p.mu.Lock()
-	if r.Err = p.fitsBlock(tx, gas); r.Err == nil {
-		p.pending.push(tx, &r.Hash, gas, from)
-	}
-	p.mu.Unlock()
-	return nil
-}
-
 // screen makes the checks that need no application and whose failure is permanent.
-func (p *Pool) screen(tx []byte, hash *consensus.Hash) error {
+func (p *Pool) screen(tx []byte, hash *consensus.Hash, from *sender) error {
 	if limit := min(int64(p.cfg.MaxTxBytes), p.cfg.MaxBytes); int64(len(tx)) > limit {
 		return fmt.Errorf("%w: it has %d bytes, and this node takes at most %d", ErrTooLarge, len(tx), limit)
 	}
-	if p.pending.has(hash) || p.committed.has(hash) {
+	senderLevel := p.level
+	if from != nil {
+		senderLevel = from.level
+	}
+	if e := p.pending.get(hash); e != nil {
+		e.sentAt = max(e.sentAt, senderLevel)
+		return ErrInCache
+	}
+	if p.committed.refuses(hash, senderLevel) {
 		return ErrInCache
 	}
 	return p.fitsBlock(tx, 0)
@@ -146,8 +114,11 @@ func (p *Pool) fitsBlock(tx []byte, gas int64) error {
 	return nil
 }
 
-// canTake makes the checks whose failure is temporary.
+// canTake makes the checks whose failure is temporary. It counts the window as accepted.
 func (p *Pool) canTake(size int, from *sender) error {
+	if p.catchingUp {
+		return ErrCatchingUp
+	}
 	mark := int64(clientMark)
 	if from != nil {
 		if from.level < p.committed.floor {
@@ -155,7 +126,7 @@ func (p *Pool) canTake(size int, from *sender) error {
 		}
 		mark = peerMark
 	}
-	if p.hasRoom(size, mark) {
+	if p.hasRoom(len(p.window.slots), p.window.bytes+size, mark) {
 		return nil
 	}
 	txs, bytes := p.Size()
@@ -164,10 +135,12 @@ func (p *Pool) canTake(size int, from *sender) error {
 		ErrFull, txs, maxTxs, bytes, maxBytes)
 }
 
-// hasRoom reports whether one more transaction stays within a watermark. An empty
-// pool has room for any transaction that passes screen.
-func (p *Pool) hasRoom(size int, mark int64) bool {
+// hasRoom reports whether one transaction, behind some that are not pending yet, stays
+// within a watermark. The size is that of them all. An empty pool has room for any
+// transaction that passes screen.
+func (p *Pool) hasRoom(ahead, size int, mark int64) bool {
 	txs, bytes := p.Size()
+	txs += ahead
 	maxTxs, maxBytes := p.boundsAt(mark)
 	return txs == 0 || int64(txs) < maxTxs && bytes+int64(size) <= maxBytes
 }

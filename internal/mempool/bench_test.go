@@ -42,7 +42,7 @@ func benchmarkLife(b *testing.B, arrive func(p *Pool, first uint64, txs [][]byte
 		require.Len(b, hashes, benchBlock)
 		require.Zero(b, p.Lookup(ids, found, hashes))
 		level++
-		require.NoError(b, p.Commit(ctx, level, hashes, nothing))
+		require.NoError(b, p.Commit(level, hashes, nil, nothing))
 	}
 	for range p.cfg.CacheTxs / benchBlock {
 		block()

@@ -2,7 +2,8 @@ package mempool
 
 import (
 	"encoding/binary"
-	"slices"
+
+	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 )
@@ -25,6 +26,7 @@ type cache struct {
 	prints   ring[fingerprint]
 	levels   ring[cachedLevel] // the levels that prints holds, oldest first
 	byID     index
+	failedAt map[uint32]consensus.Level // by position in prints, for those that failed
 }
 
 type cachedLevel struct {
@@ -32,23 +34,43 @@ type cachedLevel struct {
 	txs   int
 }
 
-func (c *cache) has(hash *consensus.Hash) bool {
+// failures tells which transactions of a level may be sent again.
+type failures []*abci.ExecTxResult
+
+func (f failures) at(i int) bool { return i < len(f) && f[i].GetCode() != abci.CodeTypeOK }
+
+// refuses reports whether a transaction has succeeded, or has failed above the level that
+// its sender had committed. That sender's copy is a late one, and not a new attempt.
+func (c *cache) refuses(hash *consensus.Hash, senderLevel consensus.Level) bool {
 	for pos := range c.byID.candidates(ShortID(*hash)) {
 		if *c.prints.at(pos) == fingerprint(hash[:]) {
-			return true
+			if level, failed := c.failedAt[pos]; !failed || level > senderLevel {
+				return true
+			}
 		}
 	}
 	return false
 }
 
+// index makes the print at a position known.
+func (c *cache) index(pos uint32, level consensus.Level, failed bool) {
+	c.byID.add(c.prints.at(pos).shortID(), pos)
+	if failed {
+		if c.failedAt == nil {
+			c.failedAt = map[uint32]consensus.Level{}
+		}
+		c.failedAt[pos] = level
+	}
+}
+
 // add records the newest level.
-func (c *cache) add(level consensus.Level, hashes []consensus.Hash) {
+func (c *cache) add(level consensus.Level, hashes []consensus.Hash, failed failures) {
 	if len(hashes) == 0 {
 		return
 	}
 	c.levels.pushBack(cachedLevel{level, len(hashes)})
 	for i := range hashes {
-		c.byID.add(ShortID(hashes[i]), c.prints.pushBack(fingerprint(hashes[i][:])))
+		c.index(c.prints.pushBack(fingerprint(hashes[i][:])), level, failed.at(i))
 		if c.prints.len() > c.capacity {
 			c.evict()
 		}
@@ -60,6 +82,7 @@ func (c *cache) add(level consensus.Level, hashes []consensus.Hash) {
 
 func (c *cache) evict() {
 	c.byID.remove(c.prints.at(c.prints.head).shortID(), c.prints.head)
+	delete(c.failedAt, c.prints.head)
 	c.prints.head++
 	oldest := c.levels.at(c.levels.head)
 	c.floor = max(c.floor, oldest.level)
@@ -71,15 +94,15 @@ func (c *cache) evict() {
 
 // addOlder extends the cache back to level, and reports whether older levels can
 // still be added.
-func (c *cache) addOlder(level consensus.Level, hashes []consensus.Hash) bool {
+func (c *cache) addOlder(level consensus.Level, hashes []consensus.Hash, failed failures) bool {
 	if level != c.floor {
 		return level > c.floor // it is here already, or would leave a gap
 	}
 	fit := min(len(hashes), c.capacity-c.prints.len())
 	if fit > 0 {
 		c.levels.pushFront(cachedLevel{level, fit})
-		for _, hash := range slices.Backward(hashes[len(hashes)-fit:]) {
-			c.byID.add(ShortID(hash), c.prints.pushFront(fingerprint(hash[:])))
+		for i := len(hashes) - 1; i >= len(hashes)-fit; i-- {
+			c.index(c.prints.pushFront(fingerprint(hashes[i][:])), level, failed.at(i))
 		}
 	}
 	if fit < len(hashes) {

@@ -180,5 +180,5 @@ func (c *cluster) tick() {
 }
 
 func (c *cluster) commit(node int, level consensus.Level, txs [][]byte) {
-	require.NoError(c.t, c.pools[node].Commit(ctx, level, hashesOf(txs...), nothing))
+	require.NoError(c.t, c.pools[node].Commit(level, hashesOf(txs...), nil, nothing))
 }

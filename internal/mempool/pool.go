@@ -5,18 +5,19 @@
 // it accepted only if that can no longer be committed. The transactions that
 // one node accepts from its clients keep their order in every pool, whatever
 // the network loses, repeats or reorders, and a peer's late copy of a committed
-// transaction is never taken again. A client's is refused while it is remembered.
+// transaction is never taken again. A client's is refused while it is remembered,
+// unless it failed in its block.
 //
 // A Pool is safe for concurrent use. It starts no goroutine and reads no clock,
-// so the simulator runs it as it is.
+// so the simulator runs it as it is. Its host calls Run, or else Recheck.
 package mempool
 
 import (
 	"context"
 	"encoding/binary"
-	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"google.golang.org/protobuf/encoding/protowire"
@@ -38,6 +39,8 @@ type Config struct {
 	CacheTxs int
 	// Recheck runs CheckTx again on what is pending after each block.
 	Recheck bool
+	// KeepFailed refuses a copy of a transaction that failed in its block, like any other.
+	KeepFailed bool
 }
 
 // DefaultConfig suits any application, at up to 100,000 transactions a second. A
@@ -47,25 +50,25 @@ func DefaultConfig() Config {
 	return Config{MaxTxs: 50_000, MaxBytes: 64 << 20, MaxTxBytes: 1<<20 + 64<<10, CacheTxs: 250_000, Recheck: true}
 }
 
-// Checker is the application's side of the mempool. A Pool makes one call at a
-// time.
-type Checker interface {
-	CheckTx(context.Context, *abci.RequestCheckTx) (*abci.ResponseCheckTx, error)
-}
-
 // Pool is a node's mempool.
 type Pool struct {
 	cfg  Config
-	app  Checker
 	net  peer.Network
 	wake func()
 
-	// The locks, in the order in which they are taken. Only mu guards data, and
-	// it is never held across a call to the application.
+	hostContext atomic.Pointer[context.Context] // what Run was given
+	recheckDue  chan struct{}
+
+	// The locks, in the order in which they are taken. Window belongs to admitting, and
+	// the rest to mu, which is never held across a call to the application.
 	admitting sync.Mutex   // makes the order of CheckTx calls the order of the queue
-	gate      sync.RWMutex // shared for one CheckTx, so Commit waits for at most one
+	gate      sync.RWMutex // shared for a window of checks, so Commit waits for little
 	mu        sync.Mutex
 
+	window     window
+	waiting    []*submission // for the next round trip
+	recheck    recheck
+	catchingUp bool
 	level      consensus.Level // the last one committed
 	blockBytes int64
 	blockGas   int64
@@ -77,10 +80,10 @@ type Pool struct {
 }
 
 // New returns an empty pool for a node that has committed level. The pool calls
-// wake, which must not block, after it has added transactions.
+// wake, which must not block, after it has added transactions, and for ReadyToReap.
 func New(cfg Config, app Checker, net peer.Network, level consensus.Level, wake func()) *Pool {
 	return &Pool{
-		cfg: cfg, app: app, net: net, wake: wake,
+		cfg: cfg, net: net, wake: wake, window: newWindow(app), recheckDue: make(chan struct{}, 1),
 		level: level, blockBytes: math.MaxInt64, blockGas: math.MaxInt64,
 		committed: cache{capacity: cfg.CacheTxs, floor: level},
 	}
@@ -166,65 +169,61 @@ func (p *Pool) Lookup(ids []uint64, txs [][]byte, hashes []consensus.Hash) (miss
 	return missing
 }
 
-// Commit calls commitApp, removes the transactions of a level and rechecks the
-// rest in order. Nothing new is checked in the meantime.
-func (p *Pool) Commit(ctx context.Context, level consensus.Level, hashes []consensus.Hash, commitApp func() error) error {
+// Commit calls commitApp, during which nothing is checked, and removes the transactions
+// of a level. It leaves the recheck of the rest to the host. One without a result counts
+// as a success.
+func (p *Pool) Commit(level consensus.Level, hashes []consensus.Hash, results []*abci.ExecTxResult, commitApp func() error) error {
 	p.gate.Lock()
 	defer p.gate.Unlock()
 	if err := commitApp(); err != nil {
 		return err
 	}
 	p.mu.Lock()
+	defer p.mu.Unlock()
 	if level > p.level+1 {
 		p.committed.floor = level - 1 // the levels in between were skipped, so the cache lacks them
 	}
 	p.level = level
-	p.committed.add(level, hashes)
+	failed := p.failuresIn(results)
+	p.committed.add(level, hashes, failed)
 	for i := range hashes {
-		p.pending.remove(&hashes[i])
-	}
-	p.pending.tidy()
-	p.mu.Unlock()
-
-	if p.cfg.Recheck {
-		if err := p.recheck(ctx); err != nil {
-			return err
+		if !failed.at(i) || !p.keepIfSentAgain(&hashes[i]) {
+			p.pending.remove(&hashes[i])
 		}
 	}
-
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.pending.tidy()
+	if p.cfg.Recheck {
+		p.restartRecheck()
+	}
 	p.announceRoom()
 	p.spread()
 	return nil
 }
 
-// recheck drops what the application no longer accepts. The caller holds gate.
-func (p *Pool) recheck(ctx context.Context) error {
-	txs, hashes := p.Reap(-1, -1, -1)
-	requests := make([]abci.RequestCheckTx, len(txs))
-	for i, tx := range txs {
-		requests[i] = abci.RequestCheckTx{Tx: tx, Type: abci.CheckTxType_Recheck}
-		check, err := p.app.CheckTx(ctx, &requests[i])
-		if err != nil {
-			return fmt.Errorf("rechecking transaction %v: %w", hashes[i], err)
-		}
-		if check.IsErr() {
-			p.mu.Lock()
-			p.pending.remove(&hashes[i])
-			p.pending.tidy()
-			p.mu.Unlock()
-		}
+func (p *Pool) failuresIn(results []*abci.ExecTxResult) failures {
+	if p.cfg.KeepFailed {
+		return nil
 	}
-	return nil
+	return results
+}
+
+// keepIfSentAgain keeps a transaction that has just failed, if a peer that saw it fail
+// before we did has sent it again since. A peer's word is good for one more run.
+func (p *Pool) keepIfSentAgain(hash *consensus.Hash) bool {
+	e := p.pending.get(hash)
+	if e == nil || e.sentAt < p.level {
+		return false
+	}
+	e.sentAt = 0
+	return true
 }
 
 // Remember records the transactions of a level committed before New. Call it
 // for every level, empty ones too, newest first, until it returns false.
-func (p *Pool) Remember(level consensus.Level, hashes []consensus.Hash) bool {
+func (p *Pool) Remember(level consensus.Level, hashes []consensus.Hash, results []*abci.ExecTxResult) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.committed.addOlder(level, hashes) && p.level-level+1 < maxRememberedLevels
+	return p.committed.addOlder(level, hashes, p.failuresIn(results)) && p.level-level+1 < maxRememberedLevels
 }
 
 // maxRememberedLevels keeps a start short on a chain of mostly empty blocks.

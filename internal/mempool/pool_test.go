@@ -25,7 +25,7 @@ func TestDuplicatesAreRefusedWhilePendingAndOnceCommitted(t *testing.T) {
 	receipts := submit(p, tx, tx)
 	require.Equal(t, Receipt{Hash: hashesOf(tx)[0], Check: passed}, receipts[0])
 	require.EqualError(t, receipts[1].Err, "tx already exists in cache")
-	require.NoError(t, p.Commit(ctx, 1, hashesOf(tx), nothing))
+	require.NoError(t, p.Commit(1, hashesOf(tx), nil, nothing))
 	require.ErrorIs(t, submit(p, tx)[0].Err, ErrInCache)
 	require.Empty(t, p.Pending(-1))
 	require.Equal(t, 1, wakes)
@@ -120,13 +120,14 @@ func TestWhatTheApplicationRefusedCanBeSubmittedAgain(t *testing.T) {
 	submit(p, txs...)
 	require.Equal(t, txs, p.Pending(-1))
 
-	require.ErrorIs(t, p.Commit(ctx, 1, hashesOf(txs...), func() error { return broken }), broken)
+	require.ErrorIs(t, p.Commit(1, hashesOf(txs...), nil, func() error { return broken }), broken)
 	failure = broken
-	require.ErrorIs(t, p.Commit(ctx, 1, nil, nothing), broken)
+	require.NoError(t, p.Commit(1, nil, nil, nothing))
+	require.ErrorIs(t, p.Recheck(ctx), broken)
 	require.Equal(t, txs, p.Pending(-1))
 }
 
-func TestCommitRechecksTheRestInOrder(t *testing.T) {
+func TestTheRestIsRecheckedInOrderAfterCommitAndBeforeAnythingNew(t *testing.T) {
 	var calls []string
 	p := lonePool(DefaultConfig(), checkFunc(func(r *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
 		if r.Type == abci.CheckTxType_Recheck {
@@ -138,12 +139,13 @@ func TestCommitRechecksTheRestInOrder(t *testing.T) {
 	}))
 	a, b, c, d := []byte("a"), []byte("b"), []byte("c"), []byte("d")
 	submit(p, a, b, c, d)
-	require.NoError(t, p.Commit(ctx, 1, hashesOf(b), func() error {
+	require.NoError(t, p.Commit(1, hashesOf(b), nil, func() error {
 		calls = append(calls, "commit")
 		return nil
 	}))
-	require.Equal(t, []string{"commit", "a", "c", "d"}, calls)
+	require.Equal(t, []string{"commit"}, calls)
 	submit(p, c)
+	require.Equal(t, []string{"commit", "a", "c", "d"}, calls)
 	require.Equal(t, [][]byte{a, d, c}, p.Pending(-1))
 }
 
@@ -152,16 +154,16 @@ func TestRememberGoesBackUntilTheCacheIsFull(t *testing.T) {
 	cfg.CacheTxs = 3
 	p := New(cfg, acceptAll, nil, 9, func() {})
 	txs := numbered(0, 4, 8)
-	require.True(t, p.Remember(9, hashesOf(txs[2:]...)))
-	require.True(t, p.Remember(8, nil))
-	require.False(t, p.Remember(7, hashesOf(txs[:2]...)))
+	require.True(t, p.Remember(9, hashesOf(txs[2:]...), nil))
+	require.True(t, p.Remember(8, nil, nil))
+	require.False(t, p.Remember(7, hashesOf(txs[:2]...), nil))
 	require.EqualValues(t, 7, p.committed.floor)
 	submit(p, txs...)
 	require.Equal(t, txs[:1], p.Pending(-1))
 
 	const top = 2 * maxRememberedLevels
 	p = New(cfg, acceptAll, nil, top, func() {})
-	for level := consensus.Level(top); p.Remember(level, nil); {
+	for level := consensus.Level(top); p.Remember(level, nil, nil); {
 		level--
 	}
 	require.EqualValues(t, top-maxRememberedLevels, p.committed.floor)
@@ -171,8 +173,8 @@ func TestTheCacheForgetsOldBlocksButCountsNoEmptyOnes(t *testing.T) {
 	p := lonePool(DefaultConfig(), acceptAll)
 	txs := numbered(0, MaxCachedBlocks+1, 8)
 	for i, tx := range txs {
-		require.NoError(t, p.Commit(ctx, consensus.Level(2*i+1), hashesOf(tx), func() error { return nil }))
-		require.NoError(t, p.Commit(ctx, consensus.Level(2*i+2), nil, func() error { return nil }))
+		require.NoError(t, p.Commit(consensus.Level(2*i+1), hashesOf(tx), nil, func() error { return nil }))
+		require.NoError(t, p.Commit(consensus.Level(2*i+2), nil, nil, func() error { return nil }))
 	}
 	require.EqualValues(t, 1, p.committed.floor)
 	submit(p, txs...)
@@ -230,7 +232,7 @@ func TestConcurrentClientsAreCheckedAndCommittedInOneOrder(t *testing.T) {
 			<-added
 		}
 		committed = append(committed, txs...)
-		require.NoError(t, p.Commit(ctx, level, hashes, func() error {
+		require.NoError(t, p.Commit(level, hashes, nil, func() error {
 			committing = true
 			defer func() { committing = false }()
 			return nil

@@ -78,7 +78,7 @@ func (w *world) restart(node, remember int) {
 	level := w.levels[node]
 	pool := w.newPool(node, consensus.Level(level))
 	for l := level; l > max(0, level-remember); l-- {
-		if !pool.Remember(consensus.Level(l), hashesOf(w.blocks[l-1]...)) {
+		if !pool.Remember(consensus.Level(l), hashesOf(w.blocks[l-1]...), nil) {
 			break
 		}
 	}
@@ -207,13 +207,13 @@ func TestQueueAndCacheMatchAListWhenShortIDsCollide(t *testing.T) {
 		)
 		for level := range consensus.Level(300) {
 			hash := consensus.Hash{0: rapid.ByteRange(0, 15).Draw(t, "id"), 9: rapid.ByteRange(0, 3).Draw(t, "rest")}
-			require.Equal(t, slices.Contains(recent, hash), c.has(&hash))
-			require.Equal(t, slices.Contains(pending, hash), q.has(&hash))
-			if q.has(&hash) {
+			require.Equal(t, slices.Contains(recent, hash), c.refuses(&hash, level))
+			require.Equal(t, slices.Contains(pending, hash), q.get(&hash) != nil)
+			if q.get(&hash) != nil {
 				q.remove(&hash)
 				q.tidy()
 				pending = slices.DeleteFunc(pending, func(h consensus.Hash) bool { return h == hash })
-				c.add(level, []consensus.Hash{hash})
+				c.add(level, []consensus.Hash{hash}, nil)
 				recent = append(recent[max(0, len(recent)+1-capacity):], hash)
 			} else {
 				q.push([]byte{}, &hash, 0, nil)

@@ -17,6 +17,8 @@ type entry struct {
 	from   uint64  // the short ID of the peer that sent it
 	gas    int64
 	hash   consensus.Hash
+	// sentAt is the highest level that a peer had committed when it sent us this.
+	sentAt consensus.Level
 }
 
 // origin is another node whose clients' transactions are pending here.
@@ -38,7 +40,7 @@ type queue struct {
 func (q *queue) push(tx []byte, hash *consensus.Hash, gas int64, from *sender) {
 	e := entry{tx: tx, number: q.next, gas: gas, hash: *hash}
 	if from != nil {
-		e.from, e.origin = from.peer, q.originOf(from)
+		e.from, e.origin, e.sentAt = from.peer, q.originOf(from), from.level
 		e.origin.pending++
 	}
 	q.byID.add(ShortID(*hash), q.entries.pushBack(e))
@@ -68,9 +70,12 @@ func (q *queue) find(hash *consensus.Hash) (pos uint32, ok bool) {
 	return 0, false
 }
 
-func (q *queue) has(hash *consensus.Hash) bool {
-	_, ok := q.find(hash)
-	return ok
+// get returns nil unless a transaction is pending.
+func (q *queue) get(hash *consensus.Hash) *entry {
+	if pos, ok := q.find(hash); ok {
+		return q.entries.at(pos)
+	}
+	return nil
 }
 
 // named returns the entry with a short ID, if there is exactly one.

@@ -1,6 +1,7 @@
 package mempool
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -85,31 +86,26 @@ func (p *Pool) isNext(l *link, b *pb.Batch) bool {
 // returns how many it added, and their size.
 func (p *Pool) admitBatch(ctx context.Context, id peer.ID, b *pb.Batch, count int) (added, size int, halt error) {
 	var (
-		from    = sender{peer: id.Short(), level: consensus.Level(b.Level)}
-		txs     = unpacker{rest: b.Txs}
-		hashes  [admitChunk]consensus.Hash
-		origins [admitChunk]uint64
+		from     = sender{peer: id.Short(), level: consensus.Level(b.Level)}
+		txs      = unpacker{rest: b.Txs}
+		receipts = make([]Receipt, min(count, admitChunk))
+		origins  = make([]uint64, len(receipts))
 	)
 	for ; count > 0 && halt == nil; count -= admitChunk {
-		requests := make([]abci.RequestCheckTx, min(count, admitChunk))
-		for i := range requests {
-			requests[i].Tx = txs.next()
-			hashes[i], origins[i] = sha256.Sum256(requests[i].Tx), txs.origin
+		n := min(count, admitChunk)
+		s := &submission{requests: make([]abci.RequestCheckTx, n), receipts: receipts[:n], from: &from, origins: origins}
+		for i := range n {
+			s.requests[i].Tx = txs.next()
+			receipts[i], origins[i] = Receipt{Hash: sha256.Sum256(s.requests[i].Tx)}, cmp.Or(txs.origin, from.peer)
 		}
-		p.admitting.Lock()
-		for i := 0; i < len(requests) && halt == nil; i++ {
-			from.origin = origins[i]
-			if from.origin == 0 {
-				from.origin = from.peer
-			}
-			receipt := Receipt{Hash: hashes[i]}
-			halt = p.admit(ctx, &requests[i], &receipt, &from)
-			if receipt.accepted() {
+		p.admit(ctx, s)
+		for i := range n {
+			if receipts[i].accepted() {
 				added++
-				size += len(requests[i].Tx)
+				size += len(s.requests[i].Tx)
 			}
 		}
-		p.admitting.Unlock()
+		halt = s.halt
 	}
 	return added, size, halt
 }
@@ -131,7 +127,7 @@ func (p *Pool) settle(l *link, b *pb.Batch, halt error) {
 
 // announceRoom lets the peers that wait for room go on, if there is enough.
 func (p *Pool) announceRoom() {
-	if !p.hasRoom(0, resumeMark) {
+	if p.catchingUp || !p.hasRoom(0, 0, resumeMark) {
 		return
 	}
 	for _, l := range p.links {

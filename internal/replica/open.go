@@ -172,7 +172,14 @@ func rememberTxs(pool *mempool.Pool, blocks *store.Store, head consensus.Level) 
 		if err != nil {
 			return fmt.Errorf("reading level %d: %w", level, err)
 		}
-		if !pool.Remember(level, txs.Hashes) {
+		var results []*abci.ExecTxResult
+		if len(txs.Hashes) > 0 {
+			// Without their results they all count as successes, which is no reason not to start.
+			if result, err := blocks.Result(level); err == nil {
+				results, bytes = result.TxResults, bytes+result.Size()
+			}
+		}
+		if !pool.Remember(level, txs.Hashes, results) {
 			break
 		}
 	}

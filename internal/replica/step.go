@@ -60,6 +60,7 @@ func (r *Replica) step(ctx context.Context) error {
 	// 5. Ask for what is still missing, and say where all this has left us.
 	r.router.FallBack()
 	r.syncer.Request()
+	r.Mempool.SetCatchingUp(r.syncer.CatchingUp())
 	r.fetcher.Request()
 	r.statuses.SendOwed()
 

@@ -22,7 +22,7 @@ func ForEachScheme(t *testing.T, test func(t *testing.T, address string)) {
 }
 
 // NewAddress returns a free address whose scheme is tcp, unix or grpc.
-func NewAddress(t *testing.T, scheme string) string {
+func NewAddress(t testing.TB, scheme string) string {
 	if scheme == "unix" {
 		dir, err := os.MkdirTemp("", "abci") // a test's own is too long for a socket
 		require.NoError(t, err)
@@ -48,7 +48,7 @@ func listen(address string, a abci.Application) (stop func(), err error) {
 }
 
 // Serve runs CometBFT's server for an application until stop or the end of the test.
-func Serve(t *testing.T, address string, a abci.Application) (stop func()) {
+func Serve(t testing.TB, address string, a abci.Application) (stop func()) {
 	stop, err := listen(address, a)
 	require.NoError(t, err)
 	t.Cleanup(stop)

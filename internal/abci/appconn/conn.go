@@ -47,6 +47,7 @@ type Conn struct {
 	stateless bool
 
 	remote *remote
+	depth  atomic.Int32 // see PipelineDepth
 
 	calls   [connKinds]atomic.Pointer[pendingCall]
 	observe atomic.Pointer[func(string, time.Duration)]

@@ -41,7 +41,9 @@ type remote struct {
 type session struct {
 	remote  *remote
 	clients [connKinds]application
-	process Process
+	// pipeline is the mempool's client, unless that speaks gRPC.
+	pipeline *socketClient
+	process  Process
 	// restartedOnRequest is what Conn.RestartedOnRequest returns.
 	restartedOnRequest bool
 
@@ -132,6 +134,7 @@ func (r *remote) open(ctx context.Context) (*session, error) {
 			return nil, err
 		}
 	}
+	s.pipeline, _ = s.clients[mempoolConn].(*socketClient)
 	return s, nil
 }
 

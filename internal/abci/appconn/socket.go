@@ -29,7 +29,7 @@ type socketClient struct {
 
 type socketCall struct {
 	encoded []byte
-	answer  chan<- *abci.Response
+	answer  chan<- *abci.Response // its capacity is the number of requests
 }
 
 func newSocketClient(s *session, conn net.Conn) *socketClient {
@@ -47,10 +47,12 @@ func (c *socketClient) write(conn net.Conn) error {
 		case <-done:
 			return net.ErrClosed
 		}
-		select {
-		case c.sent <- next.answer:
-		case <-done:
-			return net.ErrClosed
+		for range cap(next.answer) {
+			select {
+			case c.sent <- next.answer:
+			case <-done:
+				return net.ErrClosed
+			}
 		}
 		if _, err := conn.Write(next.encoded); err != nil {
 			return err
@@ -79,24 +81,49 @@ func (c *socketClient) read(conn net.Conn) error {
 	}
 }
 
-// ask sends a flush with each request, so that the answer is not held back.
 func (c *socketClient) ask(ctx context.Context, req *abci.Request) (*abci.Response, error) {
-	const framing = 16
-	encoded := bytes.NewBuffer(make([]byte, 0, req.Size()+framing))
-	if err := errors.Join(abci.WriteMessage(req, encoded), abci.WriteMessage(abci.ToRequestFlush(), encoded)); err != nil {
+	answer, err := c.send(ctx, req)
+	if err != nil {
 		return nil, err
 	}
-	answer := make(chan *abci.Response, 1)
-	for queue := c.queue; ; queue = nil {
-		select {
-		case queue <- socketCall{encoded.Bytes(), answer}:
-		case res := <-answer:
-			return res, nil
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-c.session.alive.Done():
-			return nil, context.Cause(c.session.alive)
+	return c.await(ctx, answer)
+}
+
+// send ends the requests with a flush, so that their answers are not held back.
+func (c *socketClient) send(ctx context.Context, requests ...*abci.Request) (<-chan *abci.Response, error) {
+	const framing = 16
+	size := 0
+	for _, req := range requests {
+		size += req.Size() + framing
+	}
+	encoded := bytes.NewBuffer(make([]byte, 0, size))
+	for _, req := range requests {
+		if err := abci.WriteMessage(req, encoded); err != nil {
+			return nil, err
 		}
+	}
+	if err := abci.WriteMessage(abci.ToRequestFlush(), encoded); err != nil {
+		return nil, err
+	}
+	answers := make(chan *abci.Response, len(requests))
+	select {
+	case c.queue <- socketCall{encoded.Bytes(), answers}:
+		return answers, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-c.session.alive.Done():
+		return nil, context.Cause(c.session.alive)
+	}
+}
+
+func (c *socketClient) await(ctx context.Context, answers <-chan *abci.Response) (*abci.Response, error) {
+	select {
+	case res := <-answers:
+		return res, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-c.session.alive.Done():
+		return nil, context.Cause(c.session.alive)
 	}
 }
 

@@ -68,5 +68,5 @@ func (x *execution) commitBlock(ctx context.Context, pool *mempool.Pool) error {
 	if pool == nil {
 		return commit()
 	}
-	return pool.Commit(ctx, x.value.Level(), x.value.Txs.Hashes, commit)
+	return pool.Commit(x.value.Level(), x.value.Txs.Hashes, x.answer.TxResults, commit)
 }

@@ -24,6 +24,7 @@ var cometSettings = [][2]string{
 	{"mempool.max_txs_bytes", "mempool_bytes"},
 	{"mempool.max_tx_bytes", "max_tx_bytes"},
 	{"mempool.recheck", "recheck"},
+	{"mempool.keep-invalid-txs-in-cache", "keep_failed_txs"},
 }
 
 // A cometGap is a key of config.toml that Tenderbake does not support.

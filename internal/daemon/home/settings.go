@@ -45,10 +45,11 @@ type Settings struct {
 	RetainBlocks     int64
 	MaxProposalBytes int64
 
-	MempoolTxs   int
-	MempoolBytes int64
-	MaxTxBytes   int
-	Recheck      *bool // nil: the default for the kind of application
+	MempoolTxs    int
+	MempoolBytes  int64
+	MaxTxBytes    int
+	KeepFailedTxs bool
+	Recheck       *bool // nil: the default for the kind of application
 
 	LogLevel  slog.Level
 	LogFormat string
@@ -138,6 +139,8 @@ func (s *Settings) Table() []Setting {
 			"The size of the largest transaction that the mempool takes, up to 4 MiB."),
 		row("recheck", automatic(&s.Recheck, onOff),
 			"Whether to check waiting transactions again after each block. auto does so if the application needs it."),
+		row("keep_failed_txs", boolean(&s.KeepFailedTxs),
+			"Whether to refuse a copy of a transaction that failed in its block, as if it had succeeded."),
 		row("log_level", logLevel(&s.LogLevel),
 			"The least severe lines to log: debug, info, warn or error."),
 		row("log_format", text(&s.LogFormat, "text|json", oneOf(logs.Text, logs.JSON)),

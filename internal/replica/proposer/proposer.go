@@ -79,6 +79,10 @@ func (p *Proposer) Propose(ctx context.Context) error {
 		p.core.Clock.WakeAt(at)
 		return nil
 	}
+	// The last block may have made waiting transactions invalid. Finding out is worth a wait, but not the round.
+	if !request.Due && !p.config.Mempool.ReadyToReap(p.config.MaxTxBytes, p.core.State().Params.Block.MaxGas) {
+		return nil
+	}
 	parent, err := p.config.Votes.ExtendHead(request.Parent)
 	if err != nil {
 		return err

@@ -205,10 +205,13 @@ func (m *machine) step() {
 	}
 	reported := m.reported
 	wait, err := m.replica.Step(context.Background())
+	if err == nil {
+		err = m.replica.Mempool.Recheck(context.Background())
+	}
 	if m.dead || !m.check(m.blame("has stopped", err)) {
 		return
 	}
-	if m.answer != nil {
+	if m.answer != nil || m.replica.Mempool.Rechecking() {
 		wait = 0
 	}
 	if m.wakeAt = m.now.Add(wait); m.reported > reported {

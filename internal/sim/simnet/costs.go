@@ -12,6 +12,8 @@ import (
 // Costs are how long a node's application takes over each call.
 type Costs struct {
 	Prepare, Process, Finalize, Commit time.Duration
+	// Recheck is for each transaction that a block leaves waiting. No other call waits for it.
+	Recheck time.Duration
 	// Uneven is the percentage by which each call may be quicker than that, at random.
 	Uneven int
 }

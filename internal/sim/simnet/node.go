@@ -49,13 +49,14 @@ type Node struct {
 
 // process is what a crash loses.
 type process struct {
-	store   *store.Store
-	pool    *mempool.Pool
-	replica *replica.Replica
-	wakeAt  time.Duration
-	stepped bool
-	durable *store.SigningRecord // nil if it has yet to be read since the last sync
-	fault   pendingFault
+	store      *store.Store
+	pool       *mempool.Pool
+	replica    *replica.Replica
+	wakeAt     time.Duration
+	stepped    bool
+	rechecking bool                 // a task for it is in the queue
+	durable    *store.SigningRecord // nil if it has yet to be read since the last sync
+	fault      pendingFault
 }
 
 func newNode(w *World, index int, config NodeConfig, key sig.PrivateKey) *Node {
@@ -146,5 +147,6 @@ func (n *Node) step() {
 		n.Summary, n.stepped = n.replica.Summary(), true
 		w.noteStep(n, &before, &n.Summary)
 		n.wake(w.now + wait)
+		n.scheduleRecheck()
 	}
 }

@@ -120,11 +120,15 @@ func (p *Pool) SetLimits(maxTxBytes, maxGas int64) {
 // and leaves them pending. Bytes are counted as in a block's encoding. A
 // negative limit is no limit.
 func (p *Pool) Reap(maxTxs int, maxBytes, maxGas int64) (txs [][]byte, hashes []consensus.Hash) {
+	return p.reap(maxTxs, maxBytes, maxGas, false)
+}
+
+func (p *Pool) reap(maxTxs int, maxBytes, maxGas int64, around bool) (txs [][]byte, hashes []consensus.Hash) {
 	room, bytes, gas := orUnlimited(int64(maxTxs)), orUnlimited(maxBytes), orUnlimited(maxGas)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	var n int64
-	for e := range p.pending.since(0) {
+	for e := range p.reapable(around) {
 		bytes -= sizeInBlock(e.tx)
 		if maxGas >= 0 {
 			gas -= e.gas
@@ -135,7 +139,7 @@ func (p *Pool) Reap(maxTxs int, maxBytes, maxGas int64) (txs [][]byte, hashes []
 		n++
 	}
 	txs, hashes = make([][]byte, 0, n), make([]consensus.Hash, 0, n)
-	for e := range p.pending.since(0) {
+	for e := range p.reapable(around) {
 		if len(txs) == int(n) {
 			break
 		}

@@ -19,6 +19,9 @@ type entry struct {
 	hash   consensus.Hash
 	// sentAt is the highest level that a peer had committed when it sent us this.
 	sentAt consensus.Level
+	// It is set aside until asideUntil is committed, and has been for long asides times.
+	asideUntil consensus.Level
+	asides     uint8
 }
 
 // origin is another node whose clients' transactions are pending here.

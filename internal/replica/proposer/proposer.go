@@ -45,7 +45,8 @@ type Proposer struct {
 	// firstDueRound is the first round of this level in which they were due, or 0.
 	firstDueRound consensus.Round
 	// asked is the last round of this level for which the application was asked.
-	asked consensus.Round
+	asked  consensus.Round
+	repeat repeat
 	// allRefused is set once the application has left out every waiting
 	// transaction. Proposing early for them again would only spin.
 	allRefused bool
@@ -93,8 +94,13 @@ func (p *Proposer) Propose(ctx context.Context) error {
 	draft.Txs = p.offer(request.Round, room)
 	offered := len(draft.Txs.List) > 0
 	p.asked = request.Round
+	began := p.core.Clock.Uptime()
 	p.config.App.Prepare(ctx, draft, room, func(chosen chain.Txs) error {
-		p.allRefused, draft.Txs = offered && len(chosen.List) == 0, chosen
+		more := offered && p.setAsideDeclined(request.Round, room, draft.Txs, chosen)
+		if more && p.offerAgain(request.Round, began) {
+			return nil
+		}
+		p.allRefused, draft.Txs = offered && !more && len(chosen.List) == 0, chosen
 		value, err := state.NewValue(draft)
 		if err != nil {
 			return err
@@ -119,21 +125,31 @@ func (p *Proposer) noteWaiting() {
 // offer returns the waiting transactions that the application may choose from.
 // Rounds may be failing because blocks take too long to send or to process, so each
 // failed round halves the offer, until it is empty.
-func (p *Proposer) offer(round consensus.Round, room int64) (txs chain.Txs) {
-	pool, gas := p.config.Mempool, p.core.State().Params.Block.MaxGas
-	limit, halvings := min(room, p.config.MaxTxBytes), 0
-	if p.core.Process.Responsive() && p.firstDueRound > 0 {
-		halvings = int(round - p.firstDueRound)
+func (p *Proposer) offer(round consensus.Round, room int64) chain.Txs {
+	if p.earlierOffers(round) > 0 {
+		return p.reap(p.config.Mempool.ReapAround, room, 0)
 	}
+	return p.reap(p.config.Mempool.Reap, room, p.halvings(round))
+}
+
+func (p *Proposer) halvings(round consensus.Round) int {
+	if p.core.Process.Responsive() && p.firstDueRound > 0 {
+		return int(round - p.firstDueRound)
+	}
+	return 0
+}
+
+func (p *Proposer) reap(from func(txs int, bytes, gas int64) ([][]byte, []consensus.Hash), room int64, halvings int) (txs chain.Txs) {
 	if halvings > maxHalvings {
 		return txs
 	}
-	txs.List, txs.Hashes = pool.Reap(chain.MaxTxs, limit, gas)
+	gas := p.core.State().Params.Block.MaxGas
+	txs.List, txs.Hashes = from(chain.MaxTxs, min(room, p.config.MaxTxBytes), gas)
 	if halvings > 0 {
-		txs.List, txs.Hashes = pool.Reap(chain.MaxTxs, txs.Bytes()>>halvings, gas)
+		txs.List, txs.Hashes = from(chain.MaxTxs, txs.Bytes()>>halvings, gas)
 	}
 	if len(txs.List) == 0 { // a transaction above our own cap must not block the queue
-		txs.List, txs.Hashes = pool.Reap(1, room, gas)
+		txs.List, txs.Hashes = from(1, room, gas)
 	}
 	return txs
 }

@@ -144,7 +144,11 @@ func (f *Facts) firstRound() time.Duration { return f.View.FirstRound }
 // idle leaves out the wait for the genesis time.
 func (f *Facts) idle() time.Duration { return min(f.Idle, f.Now.Sub(f.Genesis.Time)) }
 
-func (f *Facts) stallAfter() time.Duration { return max(patience, stallRounds*f.firstRound()) }
+// stallAfter allows for the application, which may be slower than the rounds of the
+// old blocks that it executes.
+func (f *Facts) stallAfter() time.Duration {
+	return max(patience, stallRounds*f.firstRound(), 2*f.blockCost())
+}
 
 func (f *Facts) stalled() bool { return f.Overdue() > f.stallAfter() }
 

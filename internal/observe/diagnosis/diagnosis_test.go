@@ -115,7 +115,7 @@ func TestEachSituationGetsItsSentence(t *testing.T) {
 		"a slow chain":           {func(f *Facts) { slow(f, 5*time.Second); stretch(f) }, Healthy, `All is well.* takes 5s for FinalizeBlock\.$`},
 		"a slow node":            {func(f *Facts) { slow(f, 5*time.Second) }, SlowApplication, "takes 5s for FinalizeBlock, .* first round of 1s"},
 		"a slow node that hangs": {func(f *Facts) { slow(f, 5*time.Second); f.App.For = time.Minute }, Application, "FinalizeBlock for 1m0s"},
-		"a slow sync":            {func(f *Facts) { fallBehind(f); slow(f, 2*time.Second) }, Syncing, "of 499.* takes 2s for FinalizeBlock"},
+		"a slow sync":            {func(f *Facts) { fallBehind(f); slow(f, 5*time.Second) }, Syncing, "of 499.* takes 5s for FinalizeBlock"},
 		"a hopeless sync": {
 			func(f *Facts) { fallBehind(f); slow(f, time.Second); f.LosingGround = true }, SlowApplication, "490 levels behind.* takes 1s for FinalizeBlock",
 		},
@@ -125,7 +125,7 @@ func TestEachSituationGetsItsSentence(t *testing.T) {
 
 		"a rest":                   {func(f *Facts) { restFor(f, time.Hour) }, Healthy, "resting"},
 		"a start at rest":          {func(f *Facts) { restFor(f, time.Hour); f.Head = time.Time{} }, Healthy, "resting"},
-		"waking":                   {func(f *Facts) { restFor(f, time.Hour); f.View.Resting, f.View.BlockDueFor = false, time.Second }, Healthy, "All is well"},
+		"waking":                   {func(f *Facts) { restFor(f, time.Hour); f.View.Resting, f.View.BlockDueFor = false, time.Second }, Healthy, "on the way"},
 		"failing to wake":          {func(f *Facts) { restFor(f, time.Hour); f.View.Resting, f.View.BlockDueFor = false, time.Minute }, Undecided, "No block"},
 		"a rest behind sentries":   {func(f *Facts) { restFor(f, time.Hour, 1, 2, 3) }, Healthy, "resting"},
 		"a rest without one":       {func(f *Facts) { restFor(f, time.Hour, 3); f.Unlinked = []int{3} }, Degraded, "resting, but 25%"},

@@ -44,7 +44,7 @@ func (c *chase) follow(f *Facts) {
 		*c = chase{}
 	case c.lag == 0:
 		*c = chase{f.Now, f.View.Level, lag, false}
-	case f.Now.Sub(c.began) >= max(shortestTrial, stallRounds*f.firstRound(), stallRounds*f.blockCost()):
+	case f.Now.Sub(c.began) >= max(shortestTrial, f.stallAfter()):
 		// A node that gets no blocks at all is not held back by its application.
 		*c = chase{f.Now, f.View.Level, lag, lag >= c.lag && f.View.Level > c.level}
 	}

@@ -105,5 +105,8 @@ func (f *Facts) howResting(d Diagnosis) (Cause, string) {
 	if cause, sentence := f.whoIsMissing("resting", d); cause != "" {
 		return cause, sentence
 	}
+	if !f.View.Resting {
+		return Healthy, "All is well: the chain has rested, and its next block is on the way."
+	}
 	return Healthy, fmt.Sprintf("All is well: the chain is resting, as no block has been due for %s.", span(f.idle()))
 }

@@ -15,8 +15,11 @@ const (
 	// tempoGaps is how many gaps between blocks are looked at. The usual gap is the
 	// 4th shortest: a faulty third can lengthen the others, and not that one.
 	tempoGaps, usualRank = 9, 3
-	// stretchLevels is for how long rounds stay stretched after the usual gap was last
-	// too long. Without that memory, a chain that stretching has made just quick enough
+	// stumbles is how many of them must be over three first rounds, which takes two failed
+	// rounds, for rounds to stretch whatever the usual gap. Uneven costs can do that.
+	stumbles = 3
+	// stretchLevels is for how long rounds stay stretched after the gaps last called
+	// for it. Without that memory, a chain that stretching has made just quick enough
 	// would fall back to failing rounds at once.
 	stretchLevels = 256
 	// TempoLevels is how many of the last levels the tempo depends on.
@@ -48,7 +51,7 @@ func (t Tempo) After(p Protocol, level consensus.Level, gap time.Duration) Tempo
 	}
 	copy(t.Gaps[:], t.Gaps[1:])
 	t.Gaps[tempoGaps-1] = gap
-	if t.sortedGaps()[usualRank] > tooLong {
+	if gaps := t.sortedGaps(); gaps[usualRank] > tooLong || gaps[tempoGaps-stumbles] > 3*p.FirstRound {
 		t.StretchedUntil = level + stretchLevels
 	} else if t.StretchedUntil <= level {
 		t.StretchedUntil = 0

@@ -33,7 +33,7 @@ type Options struct {
 	// Tx returns the clients' i-th transaction.
 	Tx     func(i int) []byte
 	Record bool
-	// InstantApp makes every call to the application free.
+	// InstantApp makes every call to the application free, and keeps proposers to the default pace.
 	InstantApp bool
 	// RealSignatures replaces the cheap stand-in with the real scheme.
 	RealSignatures bool
@@ -53,7 +53,9 @@ type Run struct {
 	fixedCommittee bool
 	// appTakesTime is set if calls to the application have costs.
 	appTakesTime bool
-	submitted    int // transactions
+	// levelsOnceSettled is how many levels the run must go on for after its faults.
+	levelsOnceSettled consensus.Level
+	submitted         int // transactions
 	// stable is when the faults of the network, the clocks and the machines end.
 	stable time.Duration
 }
@@ -100,7 +102,7 @@ func (r *Run) Play(ctx context.Context) error {
 			return err != nil || r.Reached(levels)
 		}
 		_, settled := r.Settled()
-		return settled && r.Now() > r.stable && r.Finished(levels)
+		return settled && r.Now() > r.stable && r.LevelsSinceSettled() >= r.levelsOnceSettled && r.Finished(levels)
 	}, simnet.Forever)
 	return err
 }
@@ -128,7 +130,9 @@ func (r *Run) scriptFaults() {
 	if r.dice.oneIn(odds) && r.loseDisk() {
 		r.drew("lost_disk")
 	}
-	if r.dice.oneIn(10) && r.leaveBehind() {
+	if r.levelsOnceSettled > 0 {
+		r.keepBusy()
+	} else if r.dice.oneIn(10) && r.leaveBehind() {
 		r.drew("far_behind")
 	}
 	r.At(r.stable, func() { r.Note(nil, "network, clocks and machines settle") })
@@ -154,7 +158,7 @@ var faults = []struct {
 
 // FaultNames lists every fault and faulty behaviour that a run's Mix can hold.
 func FaultNames() []string {
-	names := []string{"loss_by_round", "lost_disk", "far_behind"}
+	names := []string{"loss_by_round", "lost_disk", "far_behind", "patient_proposers", "steady_costs", "uneven_costs", "costs_by_node", "behind_a_slow_application"}
 	for _, f := range faults {
 		names = append(names, f.name)
 	}

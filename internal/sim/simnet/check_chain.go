@@ -75,6 +75,7 @@ func (w *World) noteDecision(n *Node, v *chain.Value, qc *consensus.QC, state *c
 		if level > w.ledger.top {
 			w.ledger.top, entry.Round = level, qc.Round
 			w.countRounds(entry, qc.Round)
+			w.checkPace(entry)
 		}
 		entry.Last, entry.Round = w.now, min(entry.Round, qc.Round)
 		w.Stats.WorstRound = max(w.Stats.WorstRound, qc.Round)

@@ -67,6 +67,9 @@ func (w *World) Settled() (since time.Duration, settled bool) {
 	return l.since, l.down == 0 && w.now >= l.since && l.skew <= w.Config.Protocol.FirstRound/2
 }
 
+// LevelsSinceSettled counts those decided since the network last settled.
+func (w *World) LevelsSinceSettled() consensus.Level { return w.Top() - w.liveness.top }
+
 // Congested reports whether frames have queued for longer than the longest round
 // that comes soon. Such a network never settles.
 func (w *World) Congested() bool {
@@ -76,7 +79,7 @@ func (w *World) Congested() bool {
 // delta is the paper's δ: from one correct node to any other, through others. A
 // message may wait at each for all the application's calls of a level.
 func (w *World) delta() time.Duration {
-	return time.Duration(w.liveness.hops) * (w.liveness.transit + w.Config.Network.Reaction + w.slowest().Level())
+	return time.Duration(w.liveness.hops)*(w.liveness.transit+w.Config.Network.Reaction) + time.Duration(max(1, w.liveness.hops))*w.slowest().Level()
 }
 
 // fetchWait is how long the replicas on a path may wait for a missing value before

@@ -22,6 +22,7 @@ type Level struct {
 	firstRound Span
 	// gap, lastSlow and nextFirstRound are worked out by World.stretch.
 	gap, nextFirstRound time.Duration
+	fairStart           bool
 	lastSlow            consensus.Level
 }
 

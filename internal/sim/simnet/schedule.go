@@ -118,11 +118,11 @@ func (w *World) stretch(entry *Level) {
 		}
 	}
 	slices.Sort(gaps)
-	if gaps[3] > first*4/3 {
+	if gaps[3] > first*4/3 || gaps[6] > 3*first {
 		entry.lastSlow = level
 	}
 	if stretched(level + 1) {
-		entry.nextFirstRound = min((2*gaps[3]-gaps[0])*3/2, time.Minute)
+		entry.nextFirstRound = min((2*gaps[3]-gaps[0])*3/2, longestFirstRound)
 	}
 }
 

@@ -49,6 +49,8 @@ const (
 	RecoveryTimed
 	CatchingUp
 	SlowCall
+	PaceTimed
+	CatchUpTimed
 	Branches // how many there are
 )
 
@@ -57,7 +59,7 @@ func (b Branch) String() string {
 		"reproposal", "refusal_while_locked", "head_switch", "fetch", "waiting_ahead", "collector_fallback", "chain_served",
 		"named_transactions", "rejected_by_application", "evidence_committed", "peer_dropped", "restart_while_locked",
 		"crash_in_step", "failed_write", "signing_resumed", "pruned", "disjoint_committee", "rounds_at_bound", "recovery_timed",
-		"catching_up", "slow_call",
+		"catching_up", "slow_call", "stretched_pace_timed", "catching_up_timed",
 	}[b]
 }
 

@@ -53,6 +53,7 @@ type World struct {
 	ledger     ledger
 	signatures signatures
 	liveness   liveness
+	pace       pace
 	clients    clients
 }
 

@@ -11,7 +11,7 @@ import (
 // A transaction is set aside for firstAside levels, and twice as long each further time.
 const (
 	firstAside        consensus.Level = 8
-	maxAsideDoublings                 = 7
+	maxAsideDoublings uint8           = 7
 )
 
 // SetAside hides transactions from ReapAround. They stay pending, and Reap still

@@ -122,16 +122,23 @@ func TestAnApplicationThatTakesAPrefixIsAskedOnceAndKeepsTheOrder(t *testing.T) 
 func TestAnApplicationThatPacesEachSenderSeesThemInOrder(t *testing.T) {
 	w, a := newChoosyWorld(t, Defaults(4))
 	a.choose = func(offered [][]byte) [][]byte {
-		return slices.CompactFunc(offered, func(a, b []byte) bool { return a[0] == b[0] })
+		var seen [256]bool
+		return slices.DeleteFunc(offered, func(tx []byte) (again bool) {
+			again, seen[tx[0]] = seen[tx[0]], true
+			return again
+		})
 	}
+	const count = 100
 	senders := map[byte][][]byte{}
-	for _, sender := range []string{"a", "b", "c", "d", "e"} {
-		senders[sender[0]] = padded(sender, 4, 200_000)
-		w.Nodes[0].Submit(senders[sender[0]]...)
+	for i := range count {
+		sender := byte(w.Rand.IntN(4))
+		tx := append([]byte{sender, byte(i)}, make([]byte, 100_000)...)
+		senders[sender] = append(senders[sender], tx)
+		w.Nodes[0].Submit(tx)
 	}
-	require.True(t, w.RunUntil(func() bool { return len(txsAbove(w, 0)) == 20 }, time.Minute))
+	require.True(t, w.RunUntil(func() bool { return len(txsAbove(w, 0)) == count }, time.Minute))
 	for _, tx := range txsAbove(w, 0) {
-		require.Equal(t, string(senders[tx[0]][0][:3]), string(tx[:3]))
+		require.Equal(t, senders[tx[0]][0][:2], tx[:2])
 		senders[tx[0]] = senders[tx[0]][1:]
 	}
 }

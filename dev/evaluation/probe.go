@@ -116,6 +116,9 @@ func (p *probe) Send(to peer.ID, _ peer.Lane, data []byte) bool {
 	return true
 }
 
+// BulkProgress implements peer.Transport. Frames arrive whole.
+func (p *probe) BulkProgress(peer.ID) peer.Progress { return peer.Progress{} }
+
 // Drop implements peer.Network.
 func (p *probe) Drop(_ peer.ID, reason error) {
 	p.err = errors.Join(p.err, fmt.Errorf("the replica dropped a peer: %w", reason))

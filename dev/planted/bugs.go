@@ -60,6 +60,9 @@ var bugs = []bug{
 		{ledger, "if dirty {\n\t\tif err := l.store.Sync()", "if dirty && l.store.Sync() != nil { dirty = false }"},
 	}},
 	{name: "application-overruled", edits: []edit{{"internal/replica/validate.go", "v.core.Feed(nil, consensus.Verdict{", "reason = nil"}}},
+	{name: "any-byte-is-progress", edits: []edit{
+		{"internal/replica/peers/transfer.go", "counted := max(0, min(fresh, t.credit))", "if fresh > 0 { t.Heard, t.KeptUp = now, now }"},
+	}},
 	{name: "no-collector-fallback", edits: []edit{{"internal/replica/router/router.go", "r.fallbacks++", "return"}}},
 	{name: "unverified-votes-resent", trips: "only verified votes are passed on", edits: []edit{
 		{"internal/replica/votepool/verify.go", "p.Verify(r.votes(kind, anyVote))", "return r.votes(kind, anyVote)"},

@@ -63,11 +63,13 @@ func TestDecidingALevelEndsCatchingUpWhateverAPeerClaims(t *testing.T) {
 
 func TestAnswersForLaterLevelsAreHeldWithinABound(t *testing.T) {
 	s := replicatest.NewScript()
+	first := s.Blocks()
 	junk := &wire.Chain{Values: [][]byte{make([]byte, blocksync.MaxHeldBytes)}, QC: s.Grow().QC}
 	r := newRig(t, s)
 	for _, from := range []peer.ID{honest, liar} {
 		require.NoError(t, r.gets(from, &wire.Status{Status: consensus.Status{Level: 1 << 40, Round: 1}}))
 	}
+	require.NoError(t, r.gets(honest, first)) // nothing later is asked for until a reply shows their size
 	answered := 0
 	for _, b := range slices.Clone(r.chainRequests) {
 		if junk.From = b.From; b.From > r.Position().Level {

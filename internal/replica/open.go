@@ -35,7 +35,7 @@ import (
 // Config is what a host gives a replica. Signer, Logger, Wake and OnBlock may be nil.
 type Config struct {
 	Clock   func() consensus.Time
-	Network peer.Network
+	Network peer.Transport
 	// App names the application, the store and the genesis.
 	App executor.Config
 	// Run runs the calls to the application, and asks for a Step when one is answered.

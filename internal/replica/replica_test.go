@@ -77,6 +77,8 @@ func (r *rig) answer() {
 	require.NoError(r.t, r.gets(honest))
 }
 
+func (r *rig) BulkProgress(peer.ID) peer.Progress { return peer.Progress{} }
+
 func (r *rig) Drop(id peer.ID, _ error) { r.dropped = append(r.dropped, id) }
 
 func (r *rig) Send(to peer.ID, _ peer.Lane, frame []byte) bool {

@@ -51,7 +51,7 @@ type Host struct {
 	bans    map[peer.ID]time.Time
 }
 
-var _ peer.Network = (*Host)(nil)
+var _ peer.Transport = (*Host)(nil)
 
 // New binds the port. Nobody is answered or dialled until Run.
 func New(cfg Config) (*Host, error) {
@@ -178,6 +178,16 @@ func (h *Host) maintain(ctx context.Context) {
 func (h *Host) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 	l := h.linkTo(to)
 	return l != nil && lane < peer.Lanes && len(frame) <= limitsOf[lane].frame && l.send(lane, frame)
+}
+
+// BulkProgress implements [peer.Transport].
+func (h *Host) BulkProgress(id peer.ID) peer.Progress {
+	l := h.linkTo(id)
+	if l == nil {
+		return peer.Progress{}
+	}
+	in := &l.in[peer.Bulk]
+	return peer.Progress{Arrived: in.arrived.Load(), Paused: in.paused.Load(), Unsent: l.out[peer.Bulk].unsent()}
 }
 
 // ExpectValuesUpTo bounds what is read on lane Bulk. A chain's limit can change,

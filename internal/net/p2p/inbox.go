@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -32,6 +33,23 @@ type deadlineReader interface {
 	SetReadDeadline(time.Time) error
 }
 
+// inflow is what other goroutines may know of an inbox.
+type inflow struct {
+	arrived atomic.Int64
+	paused  atomic.Bool
+}
+
+type countingReader struct {
+	io.Reader
+	count *atomic.Int64
+}
+
+func (r countingReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	r.count.Add(int64(n))
+	return n, err
+}
+
 // inbox reads one lane of one peer.
 type inbox struct {
 	link          *link
@@ -52,7 +70,7 @@ func newInbox(l *link, lane peer.Lane, stream deadlineReader, guard *segmentGuar
 		link:   l,
 		lane:   lane,
 		stream: stream,
-		reader: bufio.NewReaderSize(source, readBuffer),
+		reader: bufio.NewReaderSize(countingReader{source, &l.in[lane].arrived}, readBuffer),
 		frames: rate.NewLimiter(rate.Limit(limits.frameRate), limits.frameRate),
 		bytes:  rate.NewLimiter(rate.Limit(limits.byteRate), limits.byteRate),
 	}
@@ -80,7 +98,10 @@ func (in *inbox) deliverNext() error {
 	if !l.Configured && size > allowance {
 		// A frame larger than the whole budget is read alone.
 		share := int64(min(size, limitsOf[in.lane].strangersRead))
-		if err := h.strangersRead[in.lane].Acquire(l.ctx, share); err != nil {
+		l.in[in.lane].paused.Store(true)
+		err := h.strangersRead[in.lane].Acquire(l.ctx, share)
+		l.in[in.lane].paused.Store(false)
+		if err != nil {
 			return err
 		}
 		defer h.strangersRead[in.lane].Release(share)

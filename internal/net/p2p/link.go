@@ -47,6 +47,7 @@ type link struct {
 	close    context.CancelCauseFunc // never blocks
 	previous <-chan struct{}         // the done channel of the link that this one replaced
 	done     chan struct{}           // closed after the handler's last call
+	in       [streams]inflow
 	out      [streams]outbox
 	finished atomic.Int32 // lanes that the peer has ended cleanly
 	asked    atomic.Bool  // we have asked for a list of peers, and not had it yet

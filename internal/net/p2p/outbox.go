@@ -84,6 +84,13 @@ func (o *outbox) borrow(queued int) bool {
 	return true
 }
 
+// unsent returns the cost of the frames that have not been written in full.
+func (o *outbox) unsent() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.queued
+}
+
 // finish refuses further frames, and has pump end the stream after the rest.
 func (o *outbox) finish() {
 	o.mu.Lock()

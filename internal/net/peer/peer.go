@@ -47,6 +47,23 @@ type Network interface {
 	Drop(id ID, reason error)
 }
 
+// Transport is a Network that also shows how far large frames have come.
+type Transport interface {
+	Network
+	// BulkProgress describes lane Bulk of a link, if there is one. It never blocks.
+	BulkProgress(id ID) Progress
+}
+
+// Progress is the state of one lane of a link.
+type Progress struct {
+	// Arrived counts the bytes read since the link opened, with those of an unfinished frame.
+	Arrived int64
+	// Paused means that a frame is waiting for our memory, so the peer cannot send it.
+	Paused bool
+	// Unsent is about how many queued bytes have yet to leave.
+	Unsent int
+}
+
 // Handler is told what happens on the network. For one peer, Connected and
 // Disconnected alternate, and every Receive falls between them.
 type Handler interface {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/chain"
+	"github.com/tenderbake-go/tenderbake/internal/chain/packed"
 	"github.com/tenderbake-go/tenderbake/internal/replica/core"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
@@ -53,11 +54,12 @@ func (s *Syncer) Apply(to Chain) error {
 		blocks, fault = verifyBlocks(s.core, blocks, s.core.Process.Head().QC)
 	}
 	if fault != nil {
-		s.peers.Drop(b.peer, fmt.Errorf("its chain from level %d: %w", s.core.Level(), fault))
+		s.peers.Drop(b.Peer, fmt.Errorf("its chain from level %d: %w", s.core.Level(), fault))
 		s.core.Clock.WakeNow() // another reply may hold the level
 		return nil
 	}
 	s.levelsPerBatch = max(1, min(wire.MaxChain, maxReplyBytes/meanSize))
+	s.replyBytes = max(packed.Size(b.reply.Values), s.replyBytes-s.replyBytes/16)
 	s.noteSynced(b, blocks)
 	return to.Store(blocks...)
 }
@@ -74,12 +76,12 @@ func (s *Syncer) levelsPerStep(executionTime time.Duration) int {
 
 func (s *Syncer) noteSynced(b *batch, blocks []core.Block) {
 	last := blocks[len(blocks)-1].Value
-	delete(s.failures, b.peer)
+	delete(s.failures, b.Peer)
 	s.synced += len(blocks)
 	if s.core.Tenderbake.Value(last.Hash()) != nil {
 		s.synced = 0 // we were at that level while it was being decided
 	}
-	if behind := b.peer.Level - last.Level() - 1; behind > farBehind && s.synced > NearTip && !s.catchingUp && !b.peer.Gone() {
+	if behind := b.Peer.Level - last.Level() - 1; behind > farBehind && s.synced > NearTip && !s.catchingUp && !b.Peer.Gone() {
 		s.catchingUp = true
 		s.core.Logger.Info("catching up", "level", last.Level(), "behind", behind)
 	}

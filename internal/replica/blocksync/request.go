@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tenderbake-go/tenderbake/consensus"
+	"github.com/tenderbake-go/tenderbake/internal/chain"
 	"github.com/tenderbake-go/tenderbake/internal/replica/peers"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
@@ -26,11 +27,7 @@ func (s *Syncer) Request() {
 	for next := level; next < level+consensus.Level(batchesAhead*s.levelsPerBatch); {
 		b := s.batchFor(next)
 		if b == nil {
-			if b = s.requestFrom(next); b == nil {
-				break
-			}
-		} else if b.reply == nil && next == level {
-			s.core.Clock.WakeAt(b.sent + s.core.Timeouts.SyncFromAnother)
+			break
 		}
 		next = b.end()
 	}
@@ -38,76 +35,91 @@ func (s *Syncer) Request() {
 	s.checkServed()
 }
 
-// batchFor returns a batch that can be counted on for a level, or nil. A request
-// for the current level holds everything up, so it is counted on only briefly.
+// batchFor returns a batch that can be counted on for a level, making one if it must.
+// It may return nil. A request for the current level holds everything up, so it is
+// counted on only until it is overdue.
 func (s *Syncer) batchFor(level consensus.Level) *batch {
+	var overdue []*batch
+	explore := !s.explored
 	for _, b := range s.batches {
-		overdue := b.reply == nil && level == s.core.Level() && s.core.Clock.Reached(b.sent+s.core.Timeouts.SyncFromAnother)
-		if b.includes(level) && !overdue {
+		if !b.includes(level) || b.replaced {
+			continue
+		}
+		if b.reply != nil || level > s.core.Level() {
 			return b
 		}
+		at, tryUntried := s.overdueAt(b)
+		if !s.core.Clock.Reached(at) {
+			s.core.Clock.WakeAt(at)
+			return b
+		}
+		overdue, explore = append(overdue, b), tryUntried
 	}
-	return nil
-}
-
-// requestFrom asks for the levels from next on. It returns nil if there is no room or no peer.
-func (s *Syncer) requestFrom(next consensus.Level) *batch {
-	if next > s.core.Level() && (len(s.batches) >= 2*batchesAhead || s.HeldBytes() >= MaxHeldBytes) {
+	if level > s.core.Level() && !s.hasRoom() {
 		return nil
 	}
-	p := s.bestPeer(next)
+	p := s.bestPeer(level, explore)
 	if p == nil {
 		return nil
 	}
-	// The last batch asks for more than was claimed, as the chain is growing.
-	now := s.core.Clock.Uptime()
-	b := &batch{ChainRequest: wire.ChainRequest{From: next, Count: s.levelsPerBatch}, peer: p, sent: now, repeated: now}
-	for _, later := range s.batches {
-		if later.From > next {
-			b.Count = min(b.Count, int(later.From-next))
+	for _, b := range overdue {
+		b.replaced = true
+		b.Measure(0) // its bytes may be junk
+	}
+	return s.request(p, level)
+}
+
+// hasRoom reports whether to ask for more levels after the current one. The replies
+// that are on their way must fit MaxHeldBytes, or they would be fetched twice.
+func (s *Syncer) hasRoom() bool {
+	level, useful, open := s.core.Level(), 0, 0
+	for _, b := range s.batches {
+		if b.end() > level {
+			useful++
+		}
+		if b.From > level && b.reply == nil {
+			open++
 		}
 	}
-	s.batches = append(s.batches, b)
-	s.core.Clock.WakeAt(now + s.core.Timeouts.SyncFromAnother)
+	if open > 0 && s.fastest(level, nil).Took > fullLinkAfter {
+		return false // two replies keep a link full, and more would only slow each
+	}
+	return s.replyBytes > 0 && useful < 2*batchesAhead && s.HeldBytes()+open*s.replyBytes < MaxHeldBytes
+}
+
+// request asks a peer for the levels from one on.
+func (s *Syncer) request(p *peers.Peer, from consensus.Level) *batch {
+	// The last batch asks for more than was claimed, as the chain is growing.
+	b := &batch{
+		ChainRequest: wire.ChainRequest{From: from, Count: s.levelsPerBatch},
+		Transfer:     s.peers.Await(p, chain.MaxValueBytes(s.core.State().Params)),
+		rivals:       s.rivals(from),
+	}
+	for _, later := range s.batches {
+		if later.From > from {
+			b.Count = min(b.Count, int(later.From-from))
+		}
+	}
+	s.batches, s.explored = append(s.batches, b), s.untried(p)
+	s.core.Clock.WakeAt(s.stalledAt(b))
 	s.outbox.Queue(&b.ChainRequest, p)
 	return b
 }
 
-// bestPeer returns, of the peers that claim to have a level and have not been asked
-// for it, the one with the fewest failures and open requests. It may return nil.
-func (s *Syncer) bestPeer(level consensus.Level) (best *peers.Peer) {
-	var bestLoad int
-	for _, p := range s.peers.All() {
-		if p.Level <= max(level, s.core.Level()+1) || p.Base > level {
-			continue
-		}
-		open, asked := 0, false
-		for _, b := range s.batches {
-			if b.peer == p && b.reply == nil {
-				open, asked = open+1, asked || b.includes(level)
-			}
-		}
-		if load := open + maxRequestsPerPeer*s.failures[p]; !asked && open < maxRequestsPerPeer && (best == nil || load < bestLoad) {
-			best, bestLoad = p, load
-		}
-	}
-	return best
-}
-
-// repeatRequests asks again for the current level, so that recovery need not wait
-// for a lost request to expire. The reply may only be slow, so a repeat asks for
-// one block, and blocks so large that each fills a batch are not asked for again.
+// repeatRequests asks a silent peer again for the current level, so that recovery need
+// not wait for a lost request to expire. The reply may only be late, so a repeat asks
+// for one block, and blocks so large that each fills a batch are not asked for again.
 func (s *Syncer) repeatRequests() {
 	clock := s.core.Clock
 	for _, b := range s.batches {
 		if b.reply != nil || b.From > s.core.Level() || s.levelsPerBatch == 1 {
 			continue
 		}
-		if clock.Reached(b.repeated + s.repeatEvery) {
+		if clock.Reached(max(b.Heard, b.repeated) + s.repeatEvery) {
 			b.repeated = clock.Uptime()
-			s.outbox.Queue(&wire.ChainRequest{From: b.From, Count: 1}, b.peer)
+			s.outbox.Queue(&wire.ChainRequest{From: b.From, Count: 1}, b.Peer)
 		}
-		clock.WakeAt(b.repeated + s.repeatEvery)
+		clock.WakeAt(max(b.Heard, b.repeated) + s.repeatEvery)
 	}
 }
 

@@ -24,6 +24,8 @@ const (
 	readOverhead         = 1 << 10
 	// servedBurst is how much of that rate an idle server saves up.
 	servedBurst = 10 * time.Millisecond
+	// lookForRoomEvery is how often a reply that found its peer's queue full looks at it again.
+	lookForRoomEvery = 50 * time.Millisecond
 )
 
 // Server answers peers' requests for values and blocks.
@@ -38,6 +40,7 @@ type Server struct {
 
 	encoded []encodedValue // the values in memory that have been asked for
 	sent    *core.Deliveries[consensus.Hash]
+	unsent  unsentReplies
 }
 
 // request holds one of the two kinds.
@@ -45,6 +48,15 @@ type request struct {
 	from  *peers.Peer
 	value *wire.ValueRequest
 	chain *wire.ChainRequest
+	// refused means that the reply found no room. It gets one more try, once the lane is empty.
+	refused bool
+}
+
+func (r request) subject() subject {
+	if r.value != nil {
+		return subject{hash: r.value.Hash}
+	}
+	return subject{from: r.chain.From}
 }
 
 type encodedValue struct {
@@ -54,7 +66,10 @@ type encodedValue struct {
 
 // NewServer returns a server with no requests.
 func NewServer(c *core.Core, set *peers.Set, outbox *peers.Outbox, blocks *store.Store) *Server {
-	return &Server{core: c, peers: set, outbox: outbox, store: blocks, sent: core.NewDeliveries[consensus.Hash](c)}
+	return &Server{
+		core: c, peers: set, outbox: outbox, store: blocks, sent: core.NewDeliveries[consensus.Hash](c),
+		unsent: unsentReplies{peers: set, last: map[*peers.Peer][]sentReply{}},
+	}
 }
 
 // AddChainRequest queues a request for ServeNext.
@@ -71,9 +86,11 @@ func (s *Server) AddValueRequest(from *peers.Peer, m *wire.ValueRequest) {
 	switch value := s.inMemory(m.Hash); {
 	case value == nil && m.Level <= s.store.Decided():
 		s.enqueue(request{from: from, value: m})
-	case value != nil && !s.sent.Has(from, m.Hash):
+	case value != nil && !s.sent.Has(from, m.Hash) && !s.unsent.has(from, subject{hash: m.Hash}):
 		s.sent.Record(from, m.Hash)
-		s.outbox.QueueFrame(s.encode(value), from)
+		frame := s.encode(value)
+		s.unsent.add(from, subject{hash: m.Hash}, frame.Size())
+		s.outbox.QueueFrame(frame, from)
 	}
 }
 
@@ -114,7 +131,7 @@ func (s *Server) enqueue(r request) {
 // the store is damaged: the node must stop, and neither serve nor sign on top of it.
 func (s *Server) ServeNext() error {
 	clock := s.core.Clock
-	s.queue = slices.DeleteFunc(s.queue, func(r request) bool { return !r.from.Usable() })
+	s.queue = slices.DeleteFunc(s.queue, func(r request) bool { return !r.from.Usable() || s.unsent.has(r.from, r.subject()) })
 	if len(s.queue) == 0 {
 		return nil
 	}
@@ -122,15 +139,25 @@ func (s *Server) ServeNext() error {
 		clock.WakeAt(s.nextReadAt)
 		return nil
 	}
-	r := s.queue[0]
-	s.queue = slices.Delete(s.queue, 0, 1)
+	i := slices.IndexFunc(s.queue, func(r request) bool { return !r.refused || s.peers.Unsent(r.from) == 0 })
+	if i < 0 {
+		clock.WakeAt(clock.Uptime() + lookForRoomEvery)
+		return nil
+	}
+	r := s.queue[i]
+	s.queue = slices.Delete(s.queue, i, i+1)
 	reply, cost, err := s.read(r)
 	if err != nil {
 		return err
 	}
 	if reply != nil {
 		frame := peers.BulkFrame(reply)
-		s.outbox.SendNow(frame, r.from)
+		if s.outbox.SendNow(frame, r.from) {
+			s.unsent.add(r.from, r.subject(), frame.Size())
+		} else if !r.refused {
+			r.refused = true
+			s.enqueue(r)
+		}
 		cost += frame.Size()
 	}
 	s.nextReadAt = max(s.nextReadAt, clock.Uptime()-servedBurst) + time.Duration(cost)*time.Second/servedBytesPerSecond

@@ -103,3 +103,33 @@ func TestAnOlderValueIsReadFromTheDiskIfItsHashMatches(t *testing.T) {
 	require.Empty(t, r.serveAfter(0))
 	require.Equal(t, []replicatest.Sent{{To: r.A.ID, Lane: peer.Bulk, Message: &wire.Value{Encoded: old.Encode()}}}, r.serveAfter(time.Second))
 }
+
+func TestARepeatGetsNoSecondCopyWhileTheFirstIsLeaving(t *testing.T) {
+	r := newServerRig(t)
+	head := r.Levels[2].Value
+	for name, ask := range map[string]func(){
+		"blocks": func() { r.server.AddChainRequest(r.A, &wire.ChainRequest{From: 1, Count: 1}) },
+		"value":  func() { r.server.AddValueRequest(r.A, &wire.ValueRequest{Level: head.Level(), Hash: head.Hash()}) },
+	} {
+		for i, step := range []struct{ unsent, copies int }{{0, 1}, {1, 0}, {0, 1}} {
+			r.NextRound()
+			r.SetProgress(r.A, peer.Progress{Unsent: step.unsent})
+			ask()
+			require.Len(t, r.serveAfter(0), step.copies, "%s, request %d", name, i)
+		}
+	}
+}
+
+func TestAReplyThatFindsNoRoomIsSentOnceTheLaneIsEmpty(t *testing.T) {
+	r := newServerRig(t)
+	r.SetFull(true)
+	r.SetProgress(r.A, peer.Progress{Unsent: 1})
+	r.server.AddChainRequest(r.A, &wire.ChainRequest{From: 1, Count: 1})
+	require.Empty(t, r.serveAfter(0))
+	r.SetFull(false)
+	r.server.AddChainRequest(r.B, &wire.ChainRequest{From: 1, Count: 1})
+	require.Equal(t, replicatest.IDs(r.B), replicatest.Receivers(r.serveAfter(time.Second)))
+	require.Empty(t, r.serveAfter(time.Second))
+	r.SetProgress(r.A, peer.Progress{})
+	require.Equal(t, replicatest.IDs(r.A), replicatest.Receivers(r.serveAfter(r.NextWake())))
+}

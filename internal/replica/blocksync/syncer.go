@@ -21,6 +21,11 @@ const (
 	batchesAhead = 4
 	// maxRequestsPerPeer bounds what one peer can hold up.
 	maxRequestsPerPeer = 2
+	// maxQueuedReplyBytes is the size of replies above which a peer gets one request at
+	// a time, as its queue might have no room for a second reply.
+	maxQueuedReplyBytes = 4 << 20
+	// fullLinkAfter is how long the best peer's reply must take to show that our link is full.
+	fullLinkAfter = time.Second
 	// MaxHeldBytes bounds the replies that wait, unverified, for the chain to reach
 	// them. The last one to be taken may exceed it.
 	MaxHeldBytes = 8 << 20
@@ -54,6 +59,11 @@ type Syncer struct {
 	failures map[*peers.Peer]int
 	// levelsPerBatch goes by the size of the last blocks.
 	levelsPerBatch int
+	// replyBytes is the size to expect: that of the largest recent reply, or 0 before the first.
+	replyBytes int
+	// explored is set if the last request went to an untried peer. Every second one may,
+	// so that new connections cannot take them all.
+	explored bool
 	// synced counts the levels pulled since one was decided in the usual way.
 	synced int
 	// catchingUp is set only by verified blocks: a peer's claim is not enough.
@@ -64,9 +74,13 @@ type Syncer struct {
 // batch is a request, and in time its reply.
 type batch struct {
 	wire.ChainRequest
-	peer           *peers.Peer
-	sent, repeated time.Duration
-	reply          *wire.Chain
+	peers.Transfer
+	repeated time.Duration
+	// rivals is how many peers were sending the same level when this one was asked.
+	rivals int
+	// replaced is set once another peer has been asked in its place.
+	replaced bool
+	reply    *wire.Chain
 }
 
 func (b *batch) end() consensus.Level { return b.From + consensus.Level(b.Count) }
@@ -76,9 +90,9 @@ func (b *batch) includes(level consensus.Level) bool { return b.From <= level &&
 // useless reports whether nothing more can come of a batch, for a node at a level.
 func (b *batch) useless(level consensus.Level) bool {
 	if b.reply == nil {
-		return !b.peer.Usable()
+		return !b.Peer.Usable()
 	}
-	return b.peer.Dropped() || b.end() <= level
+	return b.Peer.Dropped() || b.end() <= level
 }
 
 // NewSyncer returns a syncer with nothing to do.
@@ -111,7 +125,7 @@ func (s *Syncer) Decided() { s.synced = 0 }
 
 // Add takes a peer's reply. One that we did not ask for is ignored.
 func (s *Syncer) Add(from *peers.Peer, m *wire.Chain) {
-	i := slices.IndexFunc(s.batches, func(b *batch) bool { return b.peer == from && b.From == m.From && b.reply == nil })
+	i := slices.IndexFunc(s.batches, func(b *batch) bool { return b.Peer == from && b.From == m.From && b.reply == nil })
 	if i < 0 {
 		return
 	}
@@ -124,31 +138,33 @@ func (s *Syncer) Add(from *peers.Peer, m *wire.Chain) {
 	case m.From > s.core.Level() && s.HeldBytes() >= MaxHeldBytes:
 		s.batches = slices.Delete(s.batches, i, i+1) // it is asked for again when there is room
 	default:
-		b.reply, b.Count = m, len(m.Values)
+		b.reply, b.Count, b.replaced = m, len(m.Values), false
+		b.Measure(int64(packed.Size(m.Values)))
 		if b.end() <= s.core.Level() {
 			delete(s.failures, from) // another peer was faster
 		}
 	}
 }
 
-// HeldBytes returns the size of the replies that have yet to be applied.
+// HeldBytes returns the size of the replies for levels after the current one.
 func (s *Syncer) HeldBytes() (held int) {
 	for _, b := range s.batches {
-		if b.reply != nil {
+		if b.reply != nil && b.From > s.core.Level() {
 			held += packed.Size(b.reply.Values)
 		}
 	}
 	return held
 }
 
-// ExpireRequests gives up on those that have gone unanswered for too long.
+// ExpireRequests gives up on those whose peers have been silent, or nearly so, for too long.
 func (s *Syncer) ExpireRequests() {
+	s.followReplies()
 	clock, kept := s.core.Clock, s.batches[:0]
 	for _, b := range s.batches {
-		if b.reply == nil && b.peer.Usable() {
-			deadline := b.sent + s.core.Timeouts.SyncReply*time.Duration(1+s.failures[b.peer])
+		if b.reply == nil && b.Peer.Usable() {
+			deadline := b.Heard + s.core.Timeouts.SyncReply*time.Duration(1+s.failures[b.Peer])
 			if clock.Reached(deadline) {
-				s.noteFailure(b.peer)
+				s.noteFailure(b.Peer)
 				continue
 			}
 			clock.WakeAt(deadline)

@@ -98,11 +98,10 @@ func (o *Outbox) Send() {
 	}
 }
 
-// SendNow skips the queue. It is only for what has been read from the disk.
-func (o *Outbox) SendNow(frame Frame, to *Peer) {
-	if !to.gone && to.Hello.Capabilities.Has(frame.needs) {
-		o.peers.network.Send(to.ID, frame.lane, frame.bytes)
-	}
+// SendNow skips the queue. It is only for what has been read from the disk. It
+// reports whether the network took the frame.
+func (o *Outbox) SendNow(frame Frame, to *Peer) bool {
+	return !to.gone && to.Hello.Capabilities.Has(frame.needs) && o.peers.network.Send(to.ID, frame.lane, frame.bytes)
 }
 
 func encodeVotes(votes []queuedVote) (frames []Frame) {

@@ -21,6 +21,7 @@ type Peer struct {
 	Claims
 	// Missed is the last level of which we have had to discard its messages.
 	Missed consensus.Level
+	Speed  Speed
 
 	gone, dropped bool
 	budget        *rate.Limiter

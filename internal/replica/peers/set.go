@@ -31,7 +31,7 @@ const (
 
 // Set holds the open connections.
 type Set struct {
-	network peer.Network
+	network peer.Transport
 	clock   *timer.Clock
 
 	all        []*Peer // in the order in which they opened
@@ -43,7 +43,7 @@ type Set struct {
 }
 
 // NewSet returns a set with no peers.
-func NewSet(network peer.Network, clock *timer.Clock) *Set {
+func NewSet(network peer.Transport, clock *timer.Clock) *Set {
 	return &Set{network: network, clock: clock, byID: map[peer.ID]*Peer{}}
 }
 

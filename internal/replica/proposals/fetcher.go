@@ -12,6 +12,15 @@ import (
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 )
 
+const (
+	// largeValue is the size from which a reply's speed is that of the link, and not its delay.
+	largeValue = 1 << 20
+	// A source is slow if another peer has been slowFactor times as fast.
+	slowFactor = 4
+	// maxPause bounds how much longer a large value may stop before others are asked.
+	maxPause = time.Second
+)
+
 // Fetcher asks peers for the values that certificates and incomplete proposals lack.
 type Fetcher struct {
 	core      *core.Core
@@ -33,8 +42,14 @@ type wantedValue struct {
 	// patience is how long after the last progress the first request goes out.
 	patience time.Duration
 
-	firstAsked time.Duration
-	asked      map[*peers.Peer]time.Duration // nil until the first request
+	first *peers.Transfer // nil until the first request
+	asked map[*peers.Peer]*request
+}
+
+// request follows a peer's reply from when it was first asked.
+type request struct {
+	peers.Transfer
+	repeated time.Duration
 }
 
 // Fetches counts the values that peers have been asked for.
@@ -63,6 +78,9 @@ func (f *Fetcher) Request() {
 	f.wantCertified()
 	f.wanted = slices.DeleteFunc(f.wanted, func(w *wantedValue) bool { return len(w.sources) == 0 })
 	for _, w := range f.wanted {
+		for p, r := range w.asked {
+			r.Follow(f.peers.FastestBut(p).Rate() / slowFactor)
+		}
 		for _, p := range w.sources {
 			f.ask(w, p)
 		}
@@ -111,26 +129,41 @@ func (f *Fetcher) want(level consensus.Level, hash consensus.Hash, from *peers.P
 }
 
 // askAt returns when to ask a peer. One source is asked first, and soon all the
-// others, as the first may be faulty.
+// others, as the first may be faulty. None is asked again while its bytes are coming.
 func (f *Fetcher) askAt(w *wantedValue, p *peers.Peer) time.Duration {
 	timeouts := &f.core.Timeouts
-	if last, asked := w.asked[p]; asked {
-		return last + timeouts.FetchAgain
+	if r := w.asked[p]; r != nil {
+		return max(r.Heard, r.repeated) + timeouts.FetchAgain
 	}
-	if w.asked != nil {
-		return w.firstAsked + timeouts.FetchFromOthers
+	if w.first != nil {
+		return f.trustedUntil(w.first) + timeouts.FetchFromOthers
 	}
 	return min(w.lastProgress+w.patience, w.since+timeouts.FetchAtLatest)
+}
+
+// trustedUntil returns up to when the first source has done as well as another would.
+// That takes a large reply of another peer to compare with. A member never waits to
+// see, as a round may depend on its vote.
+func (f *Fetcher) trustedUntil(first *peers.Transfer) time.Duration {
+	best := f.peers.FastestBut(first.Peer)
+	if best.Bytes < largeValue || !first.Peer.Usable() || f.core.Roster(f.core.Level()).Self >= 0 {
+		return first.Asked
+	}
+	return first.KeptUp + min(best.Took/slowFactor, maxPause)
 }
 
 func (f *Fetcher) ask(w *wantedValue, p *peers.Peer) {
 	clock := f.core.Clock
 	if clock.Reached(f.askAt(w, p)) {
-		if w.asked == nil {
-			w.asked, w.firstAsked = map[*peers.Peer]time.Duration{}, clock.Uptime()
+		r := w.asked[p]
+		if r == nil {
+			r = &request{Transfer: f.peers.Await(p, chain.MaxValueBytes(f.core.State().Params))}
+		}
+		if w.first == nil {
+			w.first, w.asked = &r.Transfer, map[*peers.Peer]*request{}
 			f.fetches++
 		}
-		w.asked[p] = clock.Uptime()
+		w.asked[p], r.repeated = r, clock.Uptime()
 		f.outbox.Queue(&wire.ValueRequest{Level: w.level, Hash: w.hash}, p)
 	}
 	clock.WakeAt(f.askAt(w, p))
@@ -156,6 +189,9 @@ func (f *Fetcher) Add(from *peers.Peer, m *wire.Value) {
 		f.wanted = append(f.wanted, w)
 		f.peers.Drop(from, fmt.Errorf("a value for level %d: %w", w.level, err))
 		return
+	}
+	if r := w.asked[from]; r != nil && len(m.Encoded) >= largeValue {
+		r.Measure(int64(len(m.Encoded)))
 	}
 	f.assembler.complete(value)
 	f.core.Feed(from, consensus.Fetched{Value: value})

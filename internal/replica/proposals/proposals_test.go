@@ -160,3 +160,39 @@ func TestAFetchedValueWithOtherTransactionsCostsItsSenderAndIsStillWanted(t *tes
 	r.fetcher.Add(r.A, &wire.Value{Encoded: r.value.Encode()})
 	r.requireDelivered()
 }
+
+func TestASourceIsNotAskedAgainWhileItsBytesArrive(t *testing.T) {
+	for rate, repeats := range map[int64]bool{peers.LeastRate: false, peers.LeastRate / 10: true} {
+		r := newRig(t)
+		r.Core.Feed(r.A, r.Levels[0].QC)
+		r.asksAfter(0)
+		require.Equal(t, replicatest.IDs(r.A), r.asksAfter(r.Core.Timeouts.FetchCertified))
+		r.SetProgress(r.A, peer.Progress{Arrived: rate})
+		require.Equal(t, repeats, len(r.asksAfter(time.Second)) > 0, "at %d bytes a second", rate)
+	}
+}
+
+func TestOnlyAnObserverWaitsForASourceThatKeepsUpWithItsOtherPeers(t *testing.T) {
+	const mib = 1 << 20
+	for name, c := range map[string]struct {
+		observer, asksAnother bool
+		rate                  int64
+	}{
+		"an observer":          {observer: true, rate: mib},
+		"with a slow source":   {observer: true, rate: mib / 10, asksAnother: true},
+		"a member never waits": {rate: mib, asksAnother: true},
+	} {
+		r := newRig(t)
+		if c.observer {
+			r.Core = core.New(core.Config{Clock: r.Core.Clock, Logger: r.Core.Logger, State: r.Core.State(), PullInterval: time.Second})
+			r.assembler, r.fetcher = proposals.New(r.Core, r.Peers, r.Outbox, r.pool, r)
+		}
+		r.B.Speed = peers.Speed{Bytes: 2 * mib, Took: time.Second}
+		r.Core.Feed(r.A, r.Levels[0].QC)
+		r.Core.Feed(r.B, r.Levels[0].QC)
+		r.asksAfter(0)
+		require.Equal(t, replicatest.IDs(r.A), r.asksAfter(r.Core.Timeouts.FetchCertified))
+		r.SetProgress(r.A, peer.Progress{Arrived: c.rate})
+		require.Equal(t, c.asksAnother, slices.Contains(r.asksAfter(time.Second), r.B.ID), name)
+	}
+}

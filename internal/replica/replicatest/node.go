@@ -46,20 +46,27 @@ type network struct {
 	t       testing.TB
 	sent    []Sent
 	dropped []peer.ID
+	bulk    map[peer.ID]peer.Progress
+	full    bool
 }
 
 func (n *network) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
+	if n.full {
+		return false
+	}
 	message, err := wire.Decode(frame)
 	require.NoError(n.t, err)
 	n.sent = append(n.sent, Sent{to, lane, message})
 	return true
 }
 
+func (n *network) BulkProgress(id peer.ID) peer.Progress { return n.bulk[id] }
+
 func (n *network) Drop(id peer.ID, _ error) { n.dropped = append(n.dropped, id) }
 
 // NewNode returns a node at the start of a script.
 func NewNode(t testing.TB, s *Script) *Node {
-	n := &Node{Script: s, now: s.Levels[0].Value.Time(), network: network{t: t}}
+	n := &Node{Script: s, now: s.Levels[0].Value.Time(), network: network{t: t, bulk: map[peer.ID]peer.Progress{}}}
 	clock, genesis := timer.NewClock(func() consensus.Time { return n.now }), s.Levels[0].Previous
 	clock.BeginStep()
 	n.Core = core.New(core.Config{
@@ -114,6 +121,12 @@ func (n *Node) Flush() (sent []Sent) {
 	sent, n.network.sent = n.network.sent, nil
 	return sent
 }
+
+// SetProgress sets what the network says of a peer's large frames.
+func (n *Node) SetProgress(p *peers.Peer, progress peer.Progress) { n.network.bulk[p.ID] = progress }
+
+// SetFull has the network refuse every frame, or take them again.
+func (n *Node) SetFull(full bool) { n.network.full = full }
 
 // Dropped returns the peers that the network has been told to cut off.
 func (n *Node) Dropped() []peer.ID { return n.network.dropped }

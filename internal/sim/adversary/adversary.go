@@ -40,6 +40,7 @@ var All = []Behaviour{
 	{Name: "false_timestamps", start: falseTimestamps},
 	{Name: "lying_pull_replies", start: liar},
 	{Name: "false_lead", start: falseLead},
+	{Name: "trickle", start: trickler},
 	{Name: "meddling_relay", start: meddler},
 	{Name: "bad_shares", start: badShares},
 	{Name: "silent_collector", start: silentCollector, NeedsCollector: true},

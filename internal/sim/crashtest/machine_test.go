@@ -246,6 +246,9 @@ func (m *machine) Send(to peer.ID, lane peer.Lane, bytes []byte) bool {
 	return true
 }
 
+// BulkProgress implements peer.Transport. Frames arrive whole.
+func (m *machine) BulkProgress(peer.ID) peer.Progress { return peer.Progress{} }
+
 // Drop implements peer.Network.
 func (m *machine) Drop(_ peer.ID, reason error) { m.check(m.blame("drops a correct peer", reason)) }
 

@@ -62,6 +62,9 @@ type NodeConfig struct {
 	// Keyless makes an observer that could never bake.
 	Keyless      bool
 	RetainBlocks int64
+	// Downlink is the bytes of values and blocks that it can receive in a second. Its
+	// links share them evenly. 0 is no limit.
+	Downlink int64
 	// Costs may be changed during a run.
 	Costs Costs
 }

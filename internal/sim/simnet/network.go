@@ -20,6 +20,7 @@ type link struct {
 	session     int
 	lastArrival time.Duration
 	bannedUntil time.Duration
+	in          inflow
 }
 
 // arrival is a frame on its way.
@@ -28,6 +29,7 @@ type arrival struct {
 	session int
 	lane    peer.Lane
 	frame   []byte
+	flight  *flight
 }
 
 func (w *World) addLink(a, b *Node) {
@@ -93,6 +95,7 @@ func (l *link) connect() {
 	for _, end := range ends {
 		end.close()
 		end.session++
+		end.in = inflow{}
 	}
 	l.open, l.back.open = true, true
 	for _, end := range ends {
@@ -115,14 +118,14 @@ func (l *link) close() {
 	}
 }
 
-// port is a node's peer.Network.
+// port is a node's peer.Transport.
 type port struct{ node *Node }
 
 func (p port) link(id peer.ID) *link { return p.node.linkTo[binary.BigEndian.Uint64(id[:])-1] }
 
 func (p port) Send(to peer.ID, lane peer.Lane, frame []byte) bool {
 	n, l := p.node, p.link(to)
-	if !l.open || n.fault.countOperation() {
+	if !l.open || n.fault.countOperation() || lane == peer.Bulk && !l.hasRoomFor(frame) {
 		return false
 	}
 	w := n.world
@@ -148,8 +151,10 @@ func (p port) Drop(id peer.ID, reason error) {
 
 func (w *World) transmit(l *link, p *Packet) {
 	net, n, at := &w.Config.Network, l.from, w.now
+	var sending time.Duration
 	if net.Bandwidth > 0 && w.now >= 0 {
-		n.busyUntil = max(n.busyUntil, w.now) + time.Duration(int64(len(p.frame))*int64(time.Second)/net.Bandwidth)
+		sending = time.Duration(int64(len(p.frame)) * int64(time.Second) / net.Bandwidth)
+		n.busyUntil = max(n.busyUntil, w.now) + sending
 		at = n.busyUntil
 	}
 	at += net.Delay
@@ -162,7 +167,11 @@ func (w *World) transmit(l *link, p *Packet) {
 	if p.Drop {
 		return
 	}
-	a := &arrival{l.back, l.session, p.lane, p.frame}
+	a := &arrival{end: l.back, session: l.session, lane: p.lane, frame: p.frame}
+	if p.lane == peer.Bulk && sending > 0 && p.Delay == 0 {
+		a.flight = &flight{int64(len(p.frame)), at - sending, at}
+		l.back.in.flights = append(l.back.in.flights, a.flight)
+	}
 	w.queue.push(task{at: at + p.Delay, arrival: a})
 	if p.Echo > 0 {
 		w.queue.push(task{at: at + p.Delay + p.Echo, arrival: a})
@@ -175,8 +184,15 @@ func (a *arrival) deliver() {
 	case !a.end.open || a.end.session != a.session:
 	case a.lane == peer.Txs:
 		n.pool.Receive(context.Background(), from, a.frame)
+	case a.lane == peer.Bulk:
+		a.arriveInBulk()
 	default:
-		n.replica.Receive(from, a.frame)
-		n.wake(n.world.now + n.world.Config.Network.Reaction)
+		a.receive()
 	}
+}
+
+func (a *arrival) receive() {
+	n := a.end.from
+	n.replica.Receive(a.end.to.id, a.frame)
+	n.wake(n.world.now + n.world.Config.Network.Reaction)
 }

@@ -28,14 +28,15 @@ type Node struct {
 	// Summary is the replica's state after its last step.
 	Summary replica.Summary
 
-	world     *World
-	id        peer.ID
-	key       sig.PrivateKey
-	skew      time.Duration
-	links     []*link
-	linkTo    []*link // by node index
-	busyUntil time.Duration
-	spent     time.Duration // by the application, on the call under way
+	world       *World
+	id          peer.ID
+	key         sig.PrivateKey
+	skew        time.Duration
+	links       []*link
+	linkTo      []*link // by node index
+	busyUntil   time.Duration
+	downloading bool
+	spent       time.Duration // by the application, on the call under way
 
 	// These outlive a crash.
 	disk      *disk.Memory

@@ -73,6 +73,9 @@ func (s *Store) Rollback() error {
 		return err
 	}
 	digest, err := s.readDigest(level - 1)
+	if err == nil {
+		previous.Tempo, err = s.recomputeTempo(level - 1)
+	}
 	if err != nil {
 		return explain("the state before the last", err)
 	}

@@ -17,6 +17,8 @@ const (
 	messages = "consensus/messages.go"
 	guard    = "internal/replica/signing/guard.go"
 	ledger   = "internal/replica/ledger.go"
+	tempo    = "internal/chain/tempo.go"
+	timing   = "internal/replica/proposer/timing.go"
 	voteRule = "return lock == nil || lock.Value == proposal.Value.Hash()"
 )
 
@@ -64,6 +66,14 @@ var bugs = []bug{
 		{"internal/replica/peers/transfer.go", "counted := max(0, min(fresh, t.credit))", "if fresh > 0 { t.Heard, t.KeptUp = now, now }"},
 	}},
 	{name: "no-collector-fallback", edits: []edit{{"internal/replica/router/router.go", "r.fallbacks++", "return"}}},
+	{name: "rounds-never-stretch", edits: []edit{{tempo, "gaps := s.Tempo.sortedGaps()", "return first"}}},
+	{name: "no-long-rounds", edits: []edit{{"consensus/longrounds.go", "d.longRounds = true", "return d"}}},
+	{name: "first-level-rounds-grow", edits: []edit{{"consensus/longrounds.go", "d.knee, d.step = max(d.knee, atLeast), 0", "return d"}}},
+	{name: "stale-dates-accepted", edits: []edit{{rules, "return p.config.RefuseStaleDates &&", "return false"}}},
+	{name: "empty-rounds-not-skipped", edits: []edit{{"consensus/skeleton.go", "return p.skipsEmptyRounds() && canTell", "return false"}}},
+	{name: "proposer-dawdles", edits: []edit{{timing, "if p.config.NeedsHeadroom() {", "at = max(at, p.levelBegan+p.lastExecution)"}}},
+	{name: "no-headroom", edits: []edit{{timing, "if p.config.NeedsHeadroom() {", "return at"}}},
+	{name: "proposals-never-shrink", edits: []edit{{"internal/replica/proposer/proposer.go", "if halvings > maxHalvings {", "halvings = 0"}}},
 	{name: "unverified-votes-resent", trips: "only verified votes are passed on", edits: []edit{
 		{"internal/replica/votepool/verify.go", "p.Verify(r.votes(kind, anyVote))", "return r.votes(kind, anyVote)"},
 	}},

@@ -84,13 +84,13 @@ func (b Bench) within(c *Committee) Bench {
 	return b
 }
 
-// benchAfter returns the bench once v is decided, in a level begun at start. It sets
-// the proposer order two levels later; future is that level's committee.
-func (s *State) benchAfter(v *Value, start consensus.Time, future *Committee) Bench {
+// benchAfter returns the bench once v is decided and has led to the state next. It
+// sets the proposer order two levels later.
+func (s *State) benchAfter(v *Value, next *State) Bench {
 	bench := s.Benches[1].without(func(entry Benched) bool { return entry.Until <= v.Time() })
 	committee := s.Committee(v.Level())
 	duration := s.Genesis.Protocol.benchTime(committee.Size(), s.FirstRound())
-	if duration > 0 && s.Synchronizer().Durations().RoundAt(start, v.Time()) > 1 {
+	if duration > 0 && s.Synchronizer().Durations().RoundAt(next.Start, v.Time()) > 1 {
 		order := newBaseOrder(committee, s.Genesis.ChainID, v.Level())
 		var skipped []sig.Address
 		for i := 0; i < committee.Size() && committee.members[order.at(i)].Address != v.Author(); i++ {
@@ -98,5 +98,17 @@ func (s *State) benchAfter(v *Value, start consensus.Time, future *Committee) Be
 		}
 		bench = bench.with(skipped, v.Time().Add(duration))
 	}
-	return bench.within(future)
+	// As rounds start to stretch, so does the time on the bench. It would be over in a few slow levels.
+	if p := s.Genesis.Protocol; p.BenchTime == AutoBench && s.FirstRound() == p.FirstRound && next.FirstRound() > p.FirstRound {
+		bench = slices.Clone(bench)
+		for i := range bench {
+			bench[i].Until = v.Time().Add(p.benchTime(committee.Size(), next.FirstRound()))
+		}
+	}
+	// On a slow or resting chain live members miss turns too, and must not push a dead one off the bench.
+	if s.Tempo.StretchedUntil != 0 && s.adaptsRounds() && v.ParentQC != nil {
+		absent := func(entry Benched) bool { return !v.ParentQC.Voters.Has(s.Committee(s.Level).Index(entry.Address)) }
+		bench = slices.Concat(bench.without(absent), bench.without(func(entry Benched) bool { return !absent(entry) }))
+	}
+	return bench.within(next.Committee(v.Level() + 2))
 }

@@ -202,7 +202,7 @@ func (s *State) Next(v *Value, answer *abci.ResponseFinalizeBlock) (*State, erro
 		return nil, err
 	}
 	next.Committees = append(slices.Clone(s.Committees[1:]), named)
-	next.Benches = [2]Bench{s.Benches[1], s.benchAfter(v, next.Start, next.Committee(v.Level()+2))}
+	next.Benches = [2]Bench{s.Benches[1], s.benchAfter(v, next)}
 	return next, nil
 }
 

@@ -74,7 +74,10 @@ func (s *State) FirstRound() time.Duration {
 	}
 	gaps := s.Tempo.sortedGaps()
 	usual := min(gaps[usualRank], maxStretchedRound)
-	allowed := usual + max(0, usual-gaps[0])
+	allowed := usual
+	if shortest := slices.IndexFunc(gaps[:], func(gap time.Duration) bool { return gap > 0 }); usual > 0 {
+		allowed += max(0, usual-gaps[shortest])
+	}
 	return max(first, min(allowed+allowed/2, maxStretchedRound))
 }
 

@@ -109,6 +109,31 @@ func TestAForgedProposalCostsItsSenderAndKeepsNoTrueOneOut(t *testing.T) {
 	require.Equal(t, replicatest.IDs(r.B), r.relayed, "the proposer's second value is not passed on")
 }
 
+// A correct peer may have another order of proposers, as after it lost its recent blocks.
+func TestAProposalOfAnotherMemberIsIgnoredAndCostsNobodyTheirConnection(t *testing.T) {
+	r, c := newRig(t), chaintest.New(4, chaintest.Cheap)
+	draft := c.Draft()
+	draft.Author = c.State.Stake.Members()[c.State.Roster(1).Proposer(2)].Address
+	others, err := c.State.NewValue(draft)
+	require.NoError(t, err)
+	r.assembler.Add(peers.Source{Peer: r.A}, r.Propose(others))
+
+	again := &wire.Proposal{Round: 2, Outline: &r.value.Outline, Txs: r.value.Txs.List, PQC: c.Certify(consensus.Preendorse, 1, r.value)}
+	again.Signature = c.Keys[c.State.Roster(1).Proposer(3)].Sign(chain.ProposalBytes(c.Genesis.ChainID, again.Signed()))
+	r.assembler.Add(peers.Source{Peer: r.B}, again)
+	require.Empty(t, r.Dropped())
+	require.Zero(t, r.Core.Tenderbake.Buffered()+r.assembler.Incomplete())
+
+	again.PQC.Signature[0]++
+	r.assembler.Add(peers.Source{Peer: r.B}, again)
+	require.Empty(t, r.Dropped(), "a peer gets one check for a slot")
+	r.assembler.Add(peers.Source{Peer: r.C}, again)
+	require.Equal(t, replicatest.IDs(r.C), r.Dropped(), "a forged certificate is still a fault")
+
+	r.assembler.Add(peers.Source{Peer: r.B}, r.Propose(r.value))
+	r.requireDelivered()
+}
+
 func TestIDsThatLeadToOtherTransactionsHaveTheValueFetchedAtOnce(t *testing.T) {
 	r := newRig(t)
 	r.submit(r.pool, r.value.Txs.List...)

@@ -41,6 +41,8 @@ var All = []Behaviour{
 	{Name: "lying_pull_replies", start: liar},
 	{Name: "false_lead", start: falseLead},
 	{Name: "trickle", start: trickler},
+	{Name: "stale_dates", start: staleDates},
+	{Name: "false_lag", start: falseLag},
 	{Name: "meddling_relay", start: meddler},
 	{Name: "bad_shares", start: badShares},
 	{Name: "silent_collector", start: silentCollector, NeedsCollector: true},

@@ -1,5 +1,6 @@
 // Package scenario holds situations that have hurt other BFT engines, as scripts
-// for the simulator. Each file of testdata runs in both paces, and those of
+// for the simulator. Each file of testdata runs in both paces, those of
+// testdata/pace in the fast pace, and those of
 // testdata/collector in the fast pace with a collector. All the simulator's claims
 // are checked throughout. To see the runs:
 //
@@ -33,6 +34,8 @@
 //	restake WHO              level 1 gives them all the stake, and so level 3 is theirs
 //	unlink WHO WHO           leaves these links out of the mesh
 //	pull-every TIME          in place of 1 s
+//	costs WHO ...            of their applications: prepare=, process=, process-per-tx=, finalize=, commit=
+//	pace ...                 of all: min=, commit-delay=, commit-wait=, idle=, stretch-from=
 //
 // # Faults
 //
@@ -47,10 +50,11 @@
 //	crash WHO
 //	restart WHO
 //	skew WHO TIME            puts their clocks that far ahead
-//	submit WHO TEXT          a transaction
+//	submit WHO TEXT          a transaction, or count= of them
 //	load WHO                 a transaction every 5 ms, until finish
 //	forge WHO FRAME FILTER   sends a vote, a certificate or a value, past the rules; voters= picks a certificate's votes
 //	flood WHO COUNT to=WHO   sends votes for far-off rounds and levels, over the next two seconds
+//	behave WHO NAME          starts one of the adversary's behaviours
 //
 // # Running and checking
 //
@@ -62,5 +66,8 @@
 //	state WHO ...            level=, round=, phase=, head=, locked=, endorsable=, buffered=, ahead=yes|no
 //	block [level=] ...       runs until it is decided: value=, round=, parent= (its eQC's round), rounds= (as counted against f + 2)
 //	grow COUNT ...           decides more levels: within=TIME|same (as the last grow took), lost=WHO (whose turns may fail; by default nobody's), lost=any
+//	rest TIME                no level may be decided meanwhile
+//	present WHO COUNT        they are in the certificates of that many last blocks
+//	rejoins WHO within=TIME  runs until its endorsement is in a new block
 //	finish                   heals, and runs until every correct node has decided two more levels
 package scenario

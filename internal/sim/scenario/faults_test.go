@@ -118,9 +118,12 @@ func (s *script) skew(w *words) {
 }
 
 func (s *script) submit(w *words) {
-	nodes, tx := s.nodes(w.next()), []byte(w.next())
+	nodes, txs := s.nodes(w.next()), [][]byte{[]byte(w.next())}
+	for i := range s.number(w.option("count", "1")) - 1 {
+		txs = append(txs, fmt.Appendf(nil, "%s%d", txs[0], i))
+	}
 	for _, n := range nodes {
-		n.Submit(tx)
+		n.Submit(txs...)
 	}
 }
 

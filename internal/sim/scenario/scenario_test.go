@@ -18,8 +18,9 @@ import (
 
 var timelines = flag.String("timelines", "", "draw each scenario's run in this `folder`")
 
-func TestFast(t *testing.T)  { runAll(t, "testdata", chain.PaceFast, chain.VotesBroadcast) }
-func TestClock(t *testing.T) { runAll(t, "testdata", chain.PaceClock, chain.VotesBroadcast) }
+func TestFast(t *testing.T)     { runAll(t, "testdata", chain.PaceFast, chain.VotesBroadcast) }
+func TestClock(t *testing.T)    { runAll(t, "testdata", chain.PaceClock, chain.VotesBroadcast) }
+func TestFastPace(t *testing.T) { runAll(t, "testdata/pace", chain.PaceFast, chain.VotesBroadcast) }
 func TestCollector(t *testing.T) {
 	runAll(t, "testdata/collector", chain.PaceFast, chain.VotesCollector)
 }
@@ -28,13 +29,16 @@ func TestCollector(t *testing.T) {
 var commands = map[string]func(*script, *words){
 	"bakers": (*script).bakers, "observers": (*script).observers, "faulty": (*script).faulty,
 	"restake": (*script).restake, "unlink": (*script).unlink, "pull-every": (*script).pullEvery,
+	"costs": (*script).costs, "pace": (*script).pace,
 
 	"drop": (*script).drop, "delay": (*script).delay, "duplicate": (*script).duplicate, "isolate": (*script).isolate,
 	"tamper": (*script).tamper, "heal": (*script).heal, "crash": (*script).crash, "restart": (*script).restart,
 	"skew": (*script).skew, "submit": (*script).submit, "load": (*script).load, "forge": (*script).forge, "flood": (*script).flood,
+	"behave": (*script).behave,
 
 	"run": (*script).run, "expect": (*script).expect, "forget": (*script).forget, "state": (*script).state,
 	"block": (*script).block, "grow": (*script).grow, "finish": (*script).finish,
+	"present": (*script).present, "rejoins": (*script).rejoins, "rest": (*script).rest,
 }
 
 type scriptKey struct{}

@@ -12,11 +12,15 @@ import (
 // Costs are how long a node's application takes over each call.
 type Costs struct {
 	Prepare, Process, Finalize, Commit time.Duration
+	// ProcessPerTx is added to Process for each transaction of the proposal.
+	ProcessPerTx time.Duration
 	// Recheck is for each transaction that a block leaves waiting. No other call waits for it.
 	Recheck time.Duration
 	// Uneven is the percentage by which each call may be quicker than that, at random.
 	Uneven int
 }
+
+func (c Costs) process(txs int) time.Duration { return c.Process + time.Duration(txs)*c.ProcessPerTx }
 
 // Execution returns the longest that executing a block takes.
 func (c Costs) Execution() time.Duration { return c.Finalize + c.Commit }
@@ -27,7 +31,7 @@ func (c Costs) Level() time.Duration { return c.Prepare + c.Process + c.Executio
 // slowest returns the highest cost of each call among the correct nodes.
 func (w *World) slowest() (c Costs) {
 	for _, n := range w.correct {
-		c.Prepare, c.Process = max(c.Prepare, n.Costs.Prepare), max(c.Process, n.Costs.Process)
+		c.Prepare, c.Process = max(c.Prepare, n.Costs.Prepare), max(c.Process, n.Costs.process(w.mostTxs))
 		c.Finalize, c.Commit = max(c.Finalize, n.Costs.Finalize), max(c.Commit, n.Costs.Commit)
 	}
 	return c
@@ -71,7 +75,9 @@ func (a costly) PrepareProposal(ctx context.Context, req *abci.RequestPreparePro
 }
 
 func (a costly) ProcessProposal(ctx context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
-	a.spend(a.node.Costs.Process)
+	w := a.node.world
+	w.mostTxs = max(w.mostTxs, len(req.Txs))
+	a.spend(a.node.Costs.process(len(req.Txs)))
 	return a.Application.ProcessProposal(ctx, req)
 }
 

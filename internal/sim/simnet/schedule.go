@@ -23,9 +23,9 @@ type Span struct {
 
 // ordinary is a round as it would be without long rounds, with the rules of its level.
 type ordinary struct {
-	round    consensus.Round
-	length   time.Duration
-	pastKnee int
+	round               consensus.Round
+	length              time.Duration
+	pastKnee, longSoFar int
 
 	knee, step time.Duration
 	// plateau, if not 0, is the length of every round from the knee on.
@@ -46,14 +46,14 @@ func (o ordinary) next() ordinary {
 	return o
 }
 
-// takes returns how many rounds' time this one takes.
-func (o ordinary) takes() int {
-	for j := 0; o.longRounds && 4*j*j+5*j+4 <= o.pastKnee; j++ {
-		if 4*j*j+5*j+4 == o.pastKnee {
-			return [...]int{4, 4, 8}[j%3]
-		}
+// takes returns how many rounds' time this one takes, and counts it if it is long.
+func (o *ordinary) takes() int {
+	j := o.longSoFar
+	if !o.longRounds || o.pastKnee != 4*j*j+5*j+4 {
+		return 1
 	}
-	return 1
+	o.longSoFar++
+	return [...]int{4, 4, 8}[j%3]
 }
 
 // End returns when the next round starts.
@@ -67,7 +67,7 @@ func (s Span) PhaseStart(phase consensus.Phase) time.Duration {
 func (s Span) next() Span {
 	first := s.last.next()
 	n := Span{Round: first.round, Start: s.End(), Length: first.length, last: first}
-	for range first.takes() - 1 {
+	for range n.last.takes() - 1 {
 		n.last = n.last.next()
 		n.Length, n.Long = n.Length+n.last.length, true
 	}
@@ -121,8 +121,9 @@ func (w *World) stretch(entry *Level) {
 	if gaps[3] > first*4/3 || gaps[6] > 3*first {
 		entry.lastSlow = level
 	}
-	if stretched(level + 1) {
-		entry.nextFirstRound = min((2*gaps[3]-gaps[0])*3/2, longestFirstRound)
+	if usual := gaps[3]; stretched(level+1) && usual > 0 {
+		shortest := slices.DeleteFunc(gaps, func(gap time.Duration) bool { return gap == 0 })[0]
+		entry.nextFirstRound = min((2*usual-shortest)*3/2, longestFirstRound)
 	}
 }
 

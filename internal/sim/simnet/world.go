@@ -42,6 +42,7 @@ type World struct {
 	now       time.Duration
 	queue     queue
 	steps     int  // so far in this instant
+	mostTxs   int  // in any proposal that an application has processed
 	cutShort  bool // the faulty have drawn a third of some committee
 	correct   []*Node
 	byAddress map[sig.Address]*Node

@@ -35,7 +35,26 @@ func (m *member) endorsed(height int64, seenFrom *member) bool {
 
 func TestASlowerValidatorIsInTheCertificates(t *testing.T) {
 	t.Parallel()
-	members := startAll(t, 4, slowapp.Costs{slowapp.FinalizeBlock: 50 * time.Millisecond}, "--min-block-interval=1s")
+	costs := slowapp.Costs{slowapp.FinalizeBlock: 50 * time.Millisecond}
+	t.Run("min_block_interval", func(t *testing.T) {
+		t.Parallel()
+		requireSlowerIsCertified(t, startAll(t, 4, costs, "--min-block-interval=1s"))
+	})
+	t.Run("timeout_commit", func(t *testing.T) {
+		t.Parallel()
+		var members []*member
+		for _, node := range cluster.New(t, 4, 0).Nodes {
+			config := []byte("[consensus]\ntimeout_commit = \"1s\"\n")
+			require.NoError(t, os.WriteFile(filepath.Join(node.Home, "config", "config.toml"), config, 0o600))
+			m := newMember(t, node, "socket", costs)
+			m.Start(m.flags...)
+			members = append(members, m)
+		}
+		requireSlowerIsCertified(t, members)
+	})
+}
+
+func requireSlowerIsCertified(t *testing.T, members []*member) {
 	quick, slow := members[0], members[3]
 	slow.app.SetCosts(slowapp.Costs{slowapp.FinalizeBlock: 600 * time.Millisecond})
 	keepBusy(quick)

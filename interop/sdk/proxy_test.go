@@ -20,6 +20,19 @@ type tunnel struct {
 	address, target string
 	listener        net.Listener
 	trap            atomic.Pointer[trap]
+	// onRequest, if set, sees each request first. While it runs, the request waits.
+	onRequest func(*abci.Request)
+}
+
+// behindTunnel has the member's node reach its application through a new tunnel.
+func (m *member) behindTunnel(t *testing.T, onRequest func(*abci.Request)) *tunnel {
+	p := &tunnel{address: rig.FreeAddress(t), target: m.ABCI, onRequest: onRequest}
+	p.open(t)
+	t.Cleanup(func() { require.NoError(t, p.listener.Close()) })
+	m.Configure(rig.Settings{"proxy_app": rig.TCP(p.address)})
+	m.startApp()
+	m.awaitApp(t)
+	return p
 }
 
 type trap struct {
@@ -52,7 +65,13 @@ func (p *tunnel) carry(node, app net.Conn) {
 		defer hangUp()
 		for requests := bufio.NewReader(node); ; {
 			request := &abci.Request{}
-			if abci.ReadMessage(requests, request) != nil || p.swallows(request.GetCommit() != nil, true, requests) || abci.WriteMessage(request, app) != nil {
+			if abci.ReadMessage(requests, request) != nil || p.swallows(request.GetCommit() != nil, true, requests) {
+				return
+			}
+			if p.onRequest != nil {
+				p.onRequest(request)
+			}
+			if abci.WriteMessage(request, app) != nil {
 				return
 			}
 		}
@@ -91,12 +110,7 @@ func TestANodeBehindAProxyNeverCommitsAWrongState(t *testing.T) {
 	m, witness := newNetwork(t, 1)[0], newMember(t, "witness")
 	witness.copyGenesis(m)
 	rig.Mesh(m.Node, witness.Node)
-	proxy := &tunnel{address: rig.FreeAddress(t), target: m.ABCI}
-	proxy.open(t)
-	defer func() { require.NoError(t, proxy.listener.Close()) }()
-	m.Configure(rig.Settings{"proxy_app": rig.TCP(proxy.address)})
-	m.startApp()
-	m.awaitApp(t)
+	proxy := m.behindTunnel(t, nil)
 	m.Start()
 	startAll(t, witness)
 	restartApp := func(t *testing.T) {

@@ -46,6 +46,7 @@
 //	duplicate FILTER         a rule
 //	isolate WHO              a rule: drop all from and to them
 //	tamper FILTER            a rule: add 1 to the round of the parent's eQC in each value
+//	trickle FILTER           a rule: send 100 bytes a second, without end, in place of each frame
 //	heal
 //	crash WHO
 //	restart WHO

@@ -59,6 +59,13 @@ func (s *script) duplicate(w *words) {
 	s.addRule(w, s.filter(w), func(p *simnet.Packet) { p.Echo = time.Millisecond })
 }
 
+func (s *script) trickle(w *words) {
+	s.addRule(w, s.filter(w), func(p *simnet.Packet) {
+		p.Drop = true
+		p.From.Trickle(p.To, 100)
+	})
+}
+
 func (s *script) tamper(w *words) {
 	alter := func(o *chain.Outline) {
 		parent := *o.ParentQC

@@ -32,7 +32,7 @@ var commands = map[string]func(*script, *words){
 	"costs": (*script).costs, "pace": (*script).pace,
 
 	"drop": (*script).drop, "delay": (*script).delay, "duplicate": (*script).duplicate, "isolate": (*script).isolate,
-	"tamper": (*script).tamper, "heal": (*script).heal, "crash": (*script).crash, "restart": (*script).restart,
+	"trickle": (*script).trickle, "tamper": (*script).tamper, "heal": (*script).heal, "crash": (*script).crash, "restart": (*script).restart,
 	"skew": (*script).skew, "submit": (*script).submit, "load": (*script).load, "forge": (*script).forge, "flood": (*script).flood,
 	"behave": (*script).behave,
 

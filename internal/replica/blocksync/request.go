@@ -31,6 +31,7 @@ func (s *Syncer) Request() {
 		}
 		next = b.end()
 	}
+	s.askForComparison()
 	s.repeatRequests()
 	s.checkServed()
 }
@@ -104,6 +105,22 @@ func (s *Syncer) request(p *peers.Peer, from consensus.Level) *batch {
 	s.core.Clock.WakeAt(s.stalledAt(b))
 	s.outbox.Queue(&b.ChainRequest, p)
 	return b
+}
+
+// askForComparison finds out whether a long reply is slow because of its sender, when no
+// later one is there to compare it with. It asks an untried peer for the level after,
+// which a reply of one large block does not hold.
+func (s *Syncer) askForComparison() {
+	level := s.core.Level()
+	i := slices.IndexFunc(s.batches, func(b *batch) bool { return b.reply == nil && b.From == level && !b.replaced })
+	if i < 0 || slices.ContainsFunc(s.batches, func(b *batch) bool { return b.From > level }) {
+		return
+	}
+	if at := s.batches[i].Asked + s.core.Timeouts.SyncReply; !s.core.Clock.Reached(at) {
+		s.core.Clock.WakeAt(at)
+	} else if p := s.bestPeer(level+1, true); p != nil && s.untried(p) {
+		s.request(p, level+1)
+	}
 }
 
 // repeatRequests asks a silent peer again for the current level, so that recovery need

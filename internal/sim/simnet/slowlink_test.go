@@ -125,7 +125,7 @@ func TestATricklingPeerHoldsNobodyUpForLong(t *testing.T) {
 	}{
 		"below the least rate":            {rate: 1 << 10, delay: 3 * time.Second},
 		"too slow for any link":           {rate: 32 << 10, delay: 3 * time.Second},
-		"plausible, with no other tried":  {rate: 100 << 10, delay: time.Minute + 3*time.Second},
+		"plausible, with no other tried":  {rate: 100 << 10, delay: 6 * time.Second},
 		"far slower than another peer is": {rate: 100 << 10, from: firstLarge + 1, delay: 6 * time.Second},
 		"fast, and without end":           {rate: 100 * mib, delay: 6 * time.Second},
 	} {

@@ -70,6 +70,24 @@ func hardware() (model string, memory float64) {
 	return model, memory
 }
 
+// watchCores returns a function that gives the share of the time since then that the cores were busy.
+func watchCores() (busyShare func() (float64, error)) {
+	read := func() (busy, idle float64, _ error) {
+		proc, err := procfs.NewDefaultFS()
+		if err != nil {
+			return 0, 0, err
+		}
+		stat, err := proc.Stat()
+		c := stat.CPUTotal
+		return c.User + c.Nice + c.System + c.IRQ + c.SoftIRQ + c.Steal, c.Idle + c.Iowait, err
+	}
+	busyBefore, idleBefore, errBefore := read()
+	return func() (float64, error) {
+		busy, idle, err := read()
+		return (busy - busyBefore) / (busy - busyBefore + idle - idleBefore), cmp.Or(errBefore, err)
+	}
+}
+
 // diskBytes returns the space that a folder's files take, as du does.
 func diskBytes(dir string) (sum int64, _ error) {
 	err := filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
@@ -101,8 +119,7 @@ func (s *session) describe(ctx context.Context) string {
 		}
 		programs += " and CometBFT " + version
 	}
-	return fmt.Sprintf("Measured on %s by `%s`, with %s. The machine has %d cores (%s), %.0f GB of memory, Linux %s and %s, and the nodes' data is on %s. "+
-		"Each figure is the median of %d repeats, with the least and the greatest in brackets.",
+	return fmt.Sprintf("Measured on %s by `%s`, with %s. The machine has %d cores (%s), %.0f GB of memory, Linux %s and %s, and the nodes' data is on %s.",
 		time.Now().Format(time.DateOnly), s.commandLineUsed, programs, runtime.NumCPU(), model,
-		memory/1e9, ask("uname", "-r"), runtime.Version(), ask("df", "--output=fstype", s.work), s.repeats)
+		memory/1e9, ask("uname", "-r"), runtime.Version(), ask("df", "--output=fstype", s.work))
 }

@@ -1,8 +1,9 @@
 //go:build linux
 
 // Command benchmarks runs Tenderbake and CometBFT in turns under "tenderbake
-// bench", and writes the figures into docs/performance.md and the README. Start
-// it with dev/benchmarks/run.
+// bench", and writes the figures into docs/performance.md and the README. With
+// -blocktime it times blocks under a slow application, for docs/evaluation.md.
+// Start it with dev/benchmarks/run.
 package main
 
 import (
@@ -22,12 +23,14 @@ import (
 )
 
 const (
-	cometVersion = "v0.40.1"
-	manualPage   = "docs/performance.md"
+	cometVersion   = "v0.40.1"
+	defaultRepeats = 3
+	manualPage     = "docs/performance.md"
 )
 
 type options struct {
 	rows            []row
+	blockTime       bool
 	repeats         int
 	scale, load     float64
 	only            string
@@ -56,8 +59,9 @@ func parseOptions(args []string) (o options, _ error) {
 	}
 	flags := flag.NewFlagSet("dev/benchmarks/run", flag.ExitOnError)
 	chosen := flags.String("rows", strings.Join(names, ","), "the rows to run")
+	flags.BoolVar(&o.blockTime, "blocktime", false, "in place of the rows, time blocks against the application's cost, for "+evaluationPage)
 	flags.StringVar(&o.only, "only", "", "run one engine: tenderbake, tuned or shipped")
-	flags.IntVar(&o.repeats, "repeats", 3, "how many times to run each row")
+	flags.IntVar(&o.repeats, "repeats", defaultRepeats, "how many times to run each row")
 	flags.Float64Var(&o.scale, "scale", 1, "multiply the length of every measurement by this")
 	flags.Float64Var(&o.load, "load", 1, "multiply each engine's transactions in flight by this")
 	flags.StringVar(&o.page, "page", "", "the Markdown `file` to write into (default "+manualPage+", unless the run is cut short or its load changed)")
@@ -72,6 +76,8 @@ func parseOptions(args []string) (o options, _ error) {
 		return o, errors.New("-repeats, -scale and -load must be above 0")
 	case o.only != "" && !slices.Contains(engines, engine(o.only)):
 		return o, fmt.Errorf("-only must be one of %v", engines)
+	case o.blockTime && (*chosen != strings.Join(names, ",") || o.repeats != defaultRepeats || o.load != 1 || o.only == string(tuned)):
+		return o, errors.New("-blocktime takes no -rows, -repeats or -load, and does not run the tuned engine")
 	}
 	wanted := strings.Split(*chosen, ",")
 	for _, name := range wanted {
@@ -80,12 +86,17 @@ func parseOptions(args []string) (o options, _ error) {
 		}
 	}
 	o.rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !slices.Contains(wanted, r.name) })
-	if o.page == "" && len(o.rows) == len(rows) && o.only == "" && o.scale >= 1 && o.load == 1 && o.repeats >= 3 {
+	if o.page == "" && len(o.rows) == len(rows) && o.only == "" && o.scale >= 1 && o.load == 1 && o.repeats >= defaultRepeats {
 		o.page = manualPage
+		if o.blockTime {
+			o.page = evaluationPage
+		}
 	}
 	o.commandLineUsed = "dev/benchmarks/run"
 	flags.Visit(func(f *flag.Flag) {
-		if !slices.Contains([]string{"page", "dir", "tenderbake", "cometbft"}, f.Name) { // paths mean nothing to a reader
+		if f.Name == "blocktime" && o.blockTime {
+			o.commandLineUsed += " -blocktime"
+		} else if !slices.Contains([]string{"page", "blocktime", "dir", "tenderbake", "cometbft"}, f.Name) { // paths mean nothing to a reader
 			o.commandLineUsed += fmt.Sprintf(" -%s %s", f.Name, f.Value)
 		}
 	})
@@ -115,6 +126,9 @@ func run(o options) (err error) {
 	}
 	if err := s.build(ctx); err != nil {
 		return err
+	}
+	if o.blockTime {
+		return s.runBlockTimes(ctx)
 	}
 	began := time.Now()
 	failures := s.takeTurns(ctx)

@@ -34,6 +34,7 @@ type process struct {
 func (n *network) home(i int) string { return filepath.Join(n.dir, "node"+strconv.Itoa(i)) }
 func (n *network) p2p(i int) string  { return "127.0.0.1:" + strconv.Itoa(n.basePort+10*i) }
 func (n *network) rpc(i int) string  { return "127.0.0.1:" + strconv.Itoa(n.basePort+10*i+1) }
+func (n *network) app(i int) string  { return "tcp://127.0.0.1:" + strconv.Itoa(n.basePort+10*i+2) }
 
 // on runs measure on a fresh network, and removes it afterwards.
 func (t *trial) on(ctx context.Context, l layout, measure func(*network) error) (err error) {
@@ -83,13 +84,13 @@ func free(address string) error {
 	return listener.Close()
 }
 
-func (n *network) launch(program string, i int) error {
+func (n *network) launch(program string, i int, flags ...string) error {
 	log, err := os.Create(n.home(i) + ".log")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	p := &process{exec.Command(program, "start", "--home", n.home(i)), make(chan struct{})}
+	p := &process{exec.Command(program, append([]string{"start", "--home", n.home(i)}, flags...)...), make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	if err := p.cmd.Start(); err != nil {

@@ -17,7 +17,7 @@ import (
 // publish prints the results, and writes them into the page if there is one.
 // The README follows the manual's page only.
 func (s *session) publish(ctx context.Context, failures []error) error {
-	about := s.describe(ctx)
+	about := s.describe(ctx) + fmt.Sprintf(" Each figure is the median of %d repeats, with the least and the greatest in brackets.", s.repeats)
 	if len(failures) > 0 {
 		about += fmt.Sprintf(" **Failed trials, which the figures leave out: %d.**", len(failures))
 	}

@@ -30,7 +30,7 @@ func (t *trial) record(f figure, value float64) {
 	t.samples[key{f, t.engine}] = append(t.samples[key{f, t.engine}], value)
 }
 
-func (t *trial) scaled(d time.Duration) time.Duration { return time.Duration(t.scale * float64(d)) }
+func (s *session) scaled(d time.Duration) time.Duration { return time.Duration(s.scale * float64(d)) }
 
 // runLoad runs the load generator, "tenderbake bench", on all the running nodes.
 func (t *trial) runLoad(ctx context.Context, n *network, warmup, duration time.Duration, flags ...string) (r loadgen.Result, _ error) {

@@ -49,6 +49,15 @@ func TestTxGoesOnWaitingWhenTheNodeGivesUp(t *testing.T) {
 	require.Contains(t, out, "Final at level 12")
 }
 
+func TestTxThatIsSentAgainIsNotTakenForItsEarlierFailure(t *testing.T) {
+	const earlier = `"result":{"height":"7","tx_result":{"code":5}}`
+	out, err := execute(t, "tx", "a=b", "--node", fakeNode(t,
+		`"error":{"data":"timed out waiting for tx to be included in a block"}`, earlier, earlier,
+		`"result":{"height":"12","tx_result":{"code":0}}`))
+	require.NoError(t, err)
+	require.Contains(t, out, "Final at level 12")
+}
+
 func TestTxThatFailsInItsBlockIsAFailure(t *testing.T) {
 	_, err := execute(t, "tx", "a=b", "--node", fakeNode(t, `"result":{"height":"12","tx_result":{"code":5,"log":"too poor"}}`))
 	require.ErrorContains(t, err, "level 12, but failed there: too poor (code 5)")

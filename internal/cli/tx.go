@@ -87,14 +87,21 @@ func (c remoteNode) commit(ctx context.Context, tx []byte) (finalTx, error) {
 	return finalTx{answer.Level, fmt.Sprintf("%X", hash)}, nil
 }
 
-// awaitTx goes on waiting after the node has given up, by asking its index.
+// awaitTx goes on waiting after the node has given up, by asking its index. A failure
+// that is there at once is from an earlier time that these bytes were sent: the node
+// has only just said that they are in no block yet.
 func (c remoteNode) awaitTx(ctx context.Context, hash []byte) (txAnswer, error) {
 	const interval = 250 * time.Millisecond
-	for {
+	var failedEarlierAt int64
+	for first := true; ; first = false {
 		answer, err := call[txAnswer](ctx, c, "tx", client.Params{"hash": base64.StdEncoding.EncodeToString(hash)})
-		if mentions(err, "disabled") {
+		if first && err == nil && answer.Result.Code != 0 {
+			failedEarlierAt = answer.Level
+		}
+		switch {
+		case mentions(err, "disabled"):
 			return answer, context.DeadlineExceeded
-		} else if !mentions(err, "not found") {
+		case err == nil && answer.Level > failedEarlierAt, err != nil && !mentions(err, "not found"):
 			return answer, err
 		}
 		select {

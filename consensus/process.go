@@ -26,8 +26,11 @@ type Config struct {
 	// SkipEmptyRounds has a responsive process that reaches the last phase of a round
 	// without any message open the next round at once. On a chain whose proposers wait
 	// for transactions, some proposer can then act at every moment. Its value is dated
-	// before its round begins, which only processes with this option accept.
+	// before its round begins, so every process of that chain needs AcceptEarlyDates.
 	SkipEmptyRounds bool
+	// AcceptEarlyDates lets a responsive baker preendorse a new value that is dated in
+	// the last phase of the round before its own.
+	AcceptEarlyDates bool
 }
 
 // Head is what a process must know of the last block of its chain.

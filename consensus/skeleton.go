@@ -136,21 +136,19 @@ func (p *Process) runConsensusInstance() {
 	}
 }
 
-// skipsEmptyRounds reports whether Config.SkipEmptyRounds is in force at this level.
-func (p *Process) skipsEmptyRounds() bool {
-	return p.config.SkipEmptyRounds && p.Responsive() && p.head.QC != nil
-}
+// opensEarly reports whether a round of this level may open before its start.
+func (p *Process) opensEarly() bool { return p.Responsive() && p.head.QC != nil }
 
 func (p *Process) maySkipRound() bool {
 	algorithm, canTell := p.config.Algorithm.(interface{ roundIsEmpty() bool })
-	return p.skipsEmptyRounds() && canTell && algorithm.roundIsEmpty() && p.durations().Next(p.round) < math.MaxInt32
+	return p.config.SkipEmptyRounds && p.opensEarly() && canTell && algorithm.roundIsEmpty() && p.durations().Next(p.round) < math.MaxInt32
 }
 
 // roundOpens returns the earliest that a process can be at the current round. It is not
 // for round 1 of a level that opens as its parent is decided.
 func (p *Process) roundOpens() Time {
 	start, d := p.PhaseStart(1), p.durations()
-	if !p.skipsEmptyRounds() {
+	if !p.opensEarly() || !p.config.AcceptEarlyDates {
 		return start
 	}
 	m := p.config.Algorithm.Phases()

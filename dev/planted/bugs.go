@@ -6,6 +6,8 @@ type bug struct {
 	edits []edit
 	// trips, if set, is an assertion that the sweep must also be seen to trip.
 	trips string
+	// assertionOnly marks a bug that only its assertion need catch, as no claim is sure to fail.
+	assertionOnly bool
 }
 
 // edit runs some code just before a statement, while its bug is switched on. The
@@ -70,11 +72,11 @@ var bugs = []bug{
 	{name: "no-long-rounds", edits: []edit{{"consensus/longrounds.go", "d.longRounds = true", "return d"}}},
 	{name: "first-level-rounds-grow", edits: []edit{{"consensus/longrounds.go", "d.knee, d.step = max(d.knee, atLeast), 0", "return d"}}},
 	{name: "stale-dates-accepted", edits: []edit{{rules, "return p.config.RefuseStaleDates &&", "return false"}}},
-	{name: "empty-rounds-not-skipped", edits: []edit{{"consensus/skeleton.go", "return p.skipsEmptyRounds() && canTell", "return false"}}},
-	{name: "proposer-dawdles", edits: []edit{{timing, "if p.config.NeedsHeadroom() {", "at = max(at, p.levelBegan+p.lastExecution)"}}},
-	{name: "no-headroom", edits: []edit{{timing, "if p.config.NeedsHeadroom() {", "return at"}}},
+	{name: "empty-rounds-not-skipped", edits: []edit{{"consensus/skeleton.go", "return p.config.SkipEmptyRounds &&", "return false"}}},
+	{name: "proposer-dawdles", edits: []edit{{timing, "if p.config.NeedsHeadroom()", "at = max(at, p.levelBegan+p.lastExecution)"}}},
+	{name: "no-headroom", edits: []edit{{timing, "if p.config.NeedsHeadroom()", "return at"}}},
 	{name: "proposals-never-shrink", edits: []edit{{"internal/replica/proposer/proposer.go", "if halvings > maxHalvings {", "halvings = 0"}}},
-	{name: "unverified-votes-resent", trips: "only verified votes are passed on", edits: []edit{
+	{name: "unverified-votes-resent", trips: "only verified votes are passed on", assertionOnly: true, edits: []edit{
 		{"internal/replica/votepool/verify.go", "p.Verify(r.votes(kind, anyVote))", "return r.votes(kind, anyVote)"},
 	}},
 }

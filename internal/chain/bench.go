@@ -90,7 +90,8 @@ func (s *State) benchAfter(v *Value, next *State) Bench {
 	bench := s.Benches[1].without(func(entry Benched) bool { return entry.Until <= v.Time() })
 	committee := s.Committee(v.Level())
 	duration := s.Genesis.Protocol.benchTime(committee.Size(), s.FirstRound())
-	if duration > 0 && s.Synchronizer().Durations().RoundAt(next.Start, v.Time()) > 1 {
+	// No value of round 1 is dated in its ENDORSE phase, but one of round 2 may be.
+	if duration > 0 && v.Time() >= next.Start.Add(s.FirstRound()/3*2) {
 		order := newBaseOrder(committee, s.Genesis.ChainID, v.Level())
 		var skipped []sig.Address
 		for i := 0; i < committee.Size() && committee.members[order.at(i)].Address != v.Author(); i++ {

@@ -37,6 +37,11 @@ func (o *baseOrder) at(position int) int {
 	return o.drawn[position]
 }
 
+// healingRounds spaces the rounds that ignore the bench. The bench is in no header,
+// so nodes that once had different schedules can have different benches, and then may
+// agree on no other round's proposer.
+const healingRounds = 11
+
 // Roster is the committee of one level with its order of proposers. It is not
 // safe for concurrent use.
 type Roster struct {
@@ -46,6 +51,8 @@ type Roster struct {
 	// front and back hold the members of the base order read so far: those that are
 	// not benched, and those that are.
 	front, back []int
+	// healing has every healingRounds-th round ignore the bench.
+	healing bool
 }
 
 // NewRoster returns the roster of a level.
@@ -66,6 +73,9 @@ func NewRoster(c *Committee, chainID string, level consensus.Level, bench Bench)
 // order, in which the benched members have been moved to the back.
 func (r *Roster) Proposer(round consensus.Round) int {
 	position := int(round-1) % r.Size()
+	if r.healing && round%healingRounds == 0 {
+		return r.base.at(position)
+	}
 	for len(r.front) <= position && len(r.front)+len(r.back) < r.Size() {
 		if member := r.base.at(len(r.front) + len(r.back)); r.benched[member] {
 			r.back = append(r.back, member)

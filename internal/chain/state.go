@@ -86,7 +86,9 @@ func (s *State) Committee(level consensus.Level) *Committee {
 
 // Roster returns a new roster for Level + 1 or Level + 2.
 func (s *State) Roster(level consensus.Level) *Roster {
-	return NewRoster(s.Committee(level), s.Genesis.ChainID, level, s.Benches[level-s.Level-1])
+	r := NewRoster(s.Committee(level), s.Genesis.ChainID, level, s.Benches[level-s.Level-1])
+	r.healing = s.Genesis.adaptsRounds(level)
+	return r
 }
 
 // Head returns the head of the chain, as justified by an eQC for it.

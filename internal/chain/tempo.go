@@ -13,11 +13,12 @@ import (
 
 const (
 	// tempoGaps is how many gaps between blocks are looked at. The usual gap is the
-	// 4th shortest: a faulty third can lengthen the others, and not that one.
+	// 4th shortest, as the longer ones are the first that faulty proposers can lengthen.
 	tempoGaps, usualRank = 9, 3
 	// stumbles is how many of them must be over three first rounds, which takes two failed
 	// rounds, for rounds to stretch whatever the usual gap. Uneven costs can do that.
-	stumbles = 3
+	// Restarting three validators in turn, each of which is needed, must not.
+	stumbles = 4
 	// stretchLevels is for how long rounds stay stretched after the gaps last called
 	// for it. Without that memory, a chain that stretching has made just quick enough
 	// would fall back to failing rounds at once.
@@ -81,8 +82,10 @@ func (s *State) FirstRound() time.Duration {
 	return max(first, min(allowed+allowed/2, maxStretchedRound))
 }
 
-func (s *State) adaptsRounds() bool {
-	return s.Genesis.Protocol.Pace == PaceFast && s.Level+1 >= s.Genesis.StretchFrom
+func (s *State) adaptsRounds() bool { return s.Genesis.adaptsRounds(s.Level + 1) }
+
+func (g *Genesis) adaptsRounds(level consensus.Level) bool {
+	return g.Protocol.Pace == PaceFast && level >= g.StretchFrom
 }
 
 // Synchronizer returns the one that places the rounds of the next level.

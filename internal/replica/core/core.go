@@ -80,6 +80,7 @@ func New(config Config) *Core {
 		PullInterval:     config.PullInterval,
 		SynchronizerAt:   func(consensus.Level) consensus.Synchronizer { return c.state.Synchronizer() },
 		RefuseStaleDates: true,
+		AcceptEarlyDates: true,
 		SkipEmptyRounds:  config.Rests,
 		CommitteeAtLevel: func(level consensus.Level) (consensus.Committee, int) {
 			roster := c.Roster(level)

@@ -76,8 +76,9 @@ func (p *Proposer) proposeAt(request consensus.Request) time.Duration {
 		at = max(at, min(p.levelBegan+p.config.CommitWait, p.uptimeAt(process.PhaseStart(consensus.ProposePhase))))
 	}
 	// A chain that runs as fast as its application would leave a late member behind
-	// for good. So it pauses for as long as the last block took to execute.
-	if p.config.NeedsHeadroom() {
+	// for good. So it pauses for as long as the last block took to execute. That
+	// rests on what peers claim, which is plainly false if every member has just endorsed.
+	if p.config.NeedsHeadroom() && !p.config.Votes.AllEndorsed(request.Parent) {
 		at = max(at, min(p.levelBegan+p.lastExecution, p.uptimeAt(process.PhaseStart(consensus.PreendorsePhase))))
 	}
 	return at

@@ -24,8 +24,8 @@ const (
 
 // Laggards follows the members that are behind, so that proposers can give them time.
 //
-// It goes by what peers claim. A false claim can keep proposers pausing, which at
-// worst halves the chain's speed.
+// It goes by what peers claim. A false claim can keep proposers pausing while some
+// member is absent, which at worst halves the chain's speed.
 type Laggards struct {
 	core    *core.Core
 	fresh   time.Duration

@@ -7,7 +7,7 @@ import (
 )
 
 // falseLag claims for ever to be behind and gaining, or to know of a member that
-// is, so that proposers keep pausing for it.
+// is, so that proposers keep pausing whenever an endorsement is missing.
 func falseLag(m member) {
 	const cycle = 64
 	byHearsay := m.oneIn(2)

@@ -58,6 +58,7 @@ func (r *Run) planSlowApplication(d dice) {
 			*cost = d.between(most/10, most)
 		}
 	}
+	costs.Recheck = pick(d, 0, most/100)
 	kind := pick(d, "steady_costs", "steady_costs", "uneven_costs", "costs_by_node")
 	r.levelsOnceSettled = simnet.AdaptLevels + 10
 	if kind != "steady_costs" {

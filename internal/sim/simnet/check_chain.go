@@ -89,7 +89,7 @@ func (w *World) addLevel(v *chain.Value, qc *consensus.QC, state *chain.State, r
 	level, t := v.Level(), TimeOf(v.Time())
 	entry := &Level{Value: v, Author: w.byAddress[v.Author()], firstRound: w.Span(level, consensus.RoundOf(v.ParentQC), 1)}
 	named := entry.firstRound.at(t)
-	if w.rests() && level > 1 && t >= named.PhaseStart(consensus.EndorsePhase) {
+	if w.Config.Protocol.Pace == chain.PaceFast && level > 1 && t >= named.PhaseStart(consensus.EndorsePhase) {
 		named = named.next() // which opens early after an empty round
 	}
 	switch parent := w.Level(level - 1); {

@@ -160,18 +160,13 @@ func (w *World) goodRounds(s Span, count int) (first Span, ok bool) {
 	const longest = 200
 	first = s
 	for last := s.Round + longest; s.Round < last; s = s.next() {
-		if w.tooShort(s) || s.Long {
+		if w.tooShort(s) || s.Long || s.last.longRounds && s.Round%11 == 0 { // which ignores the bench
 			first = s.next()
 		} else if int(s.Round-first.Round)+1 >= count {
 			return first, true
 		}
 	}
 	return s, false
-}
-
-// rests reports whether proposers may let whole rounds pass for want of transactions.
-func (w *World) rests() bool {
-	return w.Config.Protocol.Pace == chain.PaceFast && w.Config.Policy.IdleInterval > w.Config.Protocol.FirstRound
 }
 
 // longestWait is the longest that a correct proposer holds back by its policy.

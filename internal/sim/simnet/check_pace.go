@@ -15,7 +15,8 @@ const (
 	// AdaptLevels is how many levels after settling the rounds get to fit the chain.
 	AdaptLevels = 10
 	// UnevenLevels is over how many levels Pace is averaged if costs differ from
-	// call to call or from node to node, or faulty members can cause extra calls. No
+	// call to call or from node to node, or faulty members or declined transactions can cause
+	// extra calls. No
 	// schedule fits each level then.
 	UnevenLevels = 20
 	// longestFirstRound is as far as rounds stretch. Nothing is claimed of slower chains.
@@ -65,8 +66,11 @@ func (w *World) checkGap(entry *Level) {
 	if !entry.fairStart || !parent.fairStart || w.need()+costs.Prepare+costs.Process > longestFirstRound*5/3 {
 		return
 	}
+	if entry.firstRound.Length == w.Config.Protocol.FirstRound && w.isBorderline() {
+		return
+	}
 	p, count := &w.pace, 1
-	if w.costsDiffer() || len(w.correct) < len(w.Nodes) {
+	if w.costsDiffer() || len(w.correct) < len(w.Nodes) || w.Config.AppBehaviour.Edits {
 		count = UnevenLevels
 	}
 	p.gaps = append(p.gaps, time.Duration(entry.Value.Time()-parent.Value.Time()))
@@ -82,6 +86,16 @@ func (w *World) checkGap(entry *Level) {
 	if need := w.need(); took > need*13/10 {
 		w.violate(Pace, "up to level %d, %d levels with correct proposers took %v each, and the application and the network need %v", level, count, took, need)
 	}
+}
+
+// isBorderline reports whether an unstretched first round is too short for some
+// levels and long enough for others. Up to five levels in nine can then lose a round
+// without stretching the rest, as they could to dead proposers.
+func (w *World) isBorderline() bool {
+	c, costs := &w.Config, w.slowest()
+	uneven := w.costsDiffer() || w.liveness.hops > 1 || c.Network.Jitter > 0 || w.liveness.skew > 0
+	untilLocked := costs.Prepare + costs.Process + 2*time.Duration(w.liveness.hops)*(w.liveness.transit+c.Network.Reaction) + 2*w.liveness.skew
+	return uneven && w.need()+untilLocked > c.Protocol.FirstRound*5/3
 }
 
 // noteLaggards reports whether a level's first proposer was correct, could sign,
@@ -131,6 +145,9 @@ func (w *World) need() time.Duration {
 		network += w.fetchWait() + c.Protocol.FirstRound/3 + w.slowest().Execution()
 	}
 	costs := w.slowest()
+	if c.AppBehaviour.Edits { // it is asked again for what waits behind the transactions that it declines
+		costs.Prepare *= 2
+	}
 	level := costs.Prepare + costs.Process + network + max(c.Policy.CommitDelay, costs.Execution()+c.Policy.CommitWait)
 	return max(level, c.Policy.MinBlockInterval, cmp.Or(c.Policy.IdleInterval, c.Protocol.FirstRound))
 }

@@ -118,7 +118,7 @@ func (w *World) stretch(entry *Level) {
 		}
 	}
 	slices.Sort(gaps)
-	if gaps[3] > first*4/3 || gaps[6] > 3*first {
+	if gaps[3] > first*4/3 || gaps[5] > 3*first {
 		entry.lastSlow = level
 	}
 	if usual := gaps[3]; stretched(level+1) && usual > 0 {

@@ -25,34 +25,38 @@ func testUpgrades(t *testing.T, released, current cluster.Program) {
 		require.NoError(t, err)
 		require.True(t, strings.Contains(string(code), dropReason), "%s never logs %q, so its drops would go unseen", program, dropReason)
 	}
-	for _, chain := range []struct{ keys, votes string }{{"ed25519", "broadcast"}, {"bls", "collector"}} {
+	// One chain is upgraded as the manual says. The other is quick enough to need no setting.
+	for _, chain := range []struct {
+		keys, votes string
+		upgraded    []string
+	}{{"ed25519", "broadcast", nil}, {"bls", "collector", []string{"--stretch-from", "1000000"}}} {
 		t.Run(chain.keys+"-"+chain.votes, func(t *testing.T) {
 			t.Parallel()
 			// Without discovery, a node that joins has only the peers that it is given.
 			net := released.NewNetwork(t, 4, 0, "--keys", chain.keys, "--votes", chain.votes, "--first-round", "500ms",
 				"--discover=false", "--min-block-interval", "30ms", "--log-level", "debug")
-			testUpgrade(t, net.Start(), released, current)
+			testUpgrade(t, net.Start(), released, current, chain.upgraded)
 		})
 	}
 }
 
 // testUpgrade takes four equal bakers from the release to the current program,
 // under load. A quorum is three, so halfway it needs both programs.
-func testUpgrade(t *testing.T, net *cluster.Network, released, current cluster.Program) {
+func testUpgrade(t *testing.T, net *cluster.Network, released, current cluster.Program, flags []string) {
 	bakers := slices.Clone(net.Nodes)
 	early, late := bakers[:2], bakers[2:]
 	load := cluster.StartLoad(t, bakers...)
 	bakers[0].WaitLevel(20)
 
 	for _, baker := range early {
-		upgrade(t, baker, current, bakers)
+		upgrade(t, baker, current, bakers, flags)
 	}
 	waitForProposal(t, early)
 	waitForProposal(t, late)
-	join(t, net.Add(), current, late, bakers)
-	join(t, net.Add(), released, early, bakers)
+	join(t, net.Add(), current, late, bakers, flags)
+	join(t, net.Add(), released, early, bakers, nil)
 	for _, baker := range late {
-		upgrade(t, baker, current, bakers)
+		upgrade(t, baker, current, bakers, flags)
 	}
 
 	acknowledged := load.Stop()
@@ -64,20 +68,21 @@ func testUpgrade(t *testing.T, net *cluster.Network, released, current cluster.P
 
 // upgrade restarts a baker on its home with another program. While it is down the
 // chain must go on, which takes the votes of all the other three.
-func upgrade(t *testing.T, baker *cluster.Node, program cluster.Program, bakers []*cluster.Node) {
+func upgrade(t *testing.T, baker *cluster.Node, program cluster.Program, bakers []*cluster.Node, flags []string) {
 	stop(t, baker)
 	commitThroughEach(t, slices.DeleteFunc(slices.Clone(bakers), func(n *cluster.Node) bool { return n == baker }))
 	baker.Program = program
-	baker.Start()
+	baker.Start(flags...)
 	commitThroughEach(t, bakers)
 	requireSameChain(t, bakers)
 }
 
 // join has a new observer sync from some of the bakers, then find the rest through
 // them, and stops it.
-func join(t *testing.T, node *cluster.Node, program cluster.Program, peers, bakers []*cluster.Node) {
+func join(t *testing.T, node *cluster.Node, program cluster.Program, peers, bakers []*cluster.Node, flags []string) {
 	args := []string{"init", "--home", node.Home, "--genesis", peers[0].URL(),
 		"--p2p-listen", node.P2P, "--rpc-listen", node.RPC, "--log-level", "debug"}
+	args = append(args, flags...)
 	for _, peer := range peers {
 		args = append(args, "--peer", identify(t, peer).Peer)
 	}

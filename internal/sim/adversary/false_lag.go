@@ -1,7 +1,6 @@
 package adversary
 
 import (
-	"github.com/tenderbake-go/tenderbake/consensus"
 	"github.com/tenderbake-go/tenderbake/internal/replica/wire"
 	"github.com/tenderbake-go/tenderbake/internal/sim/simnet"
 )
@@ -20,7 +19,7 @@ func falseLag(m member) {
 		if byHearsay {
 			claim.LaggardHops = 1
 		} else {
-			claim.Level = max(1, claim.Level-consensus.Level(2+(cycle-claim.Level%cycle)/2))
+			claim.Level = max(1, claim.Level-2-(cycle-claim.Level%cycle)/2)
 		}
 		p.Replace(&claim)
 	})

@@ -26,7 +26,7 @@ func TestPinnedPlacesOfBulkyValues(t *testing.T) {
 		use(disk.ProfileBlocks, func(d disk.Disk) {
 			batch := d.NewBatch()
 			for _, key := range keys {
-				batch.SetBulk([]byte(key), values[key])
+				batch.SetBulk([]byte(key), bytes.Clone(values[key])) // with -race, this file system scrambles what it is given
 			}
 			require.NoError(t, batch.Commit(true))
 		})

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cometbft/cometbft/abci/server"
 	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/libs/service"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenderbake-go/tenderbake/e2e/internal/cluster"
@@ -19,12 +20,19 @@ import (
 // makes a node use it.
 func serveApp(t testing.TB, network *cluster.Network, app abci.Application) string {
 	t.Helper()
+	return serveAppOver(t, network, app, "tcp", server.NewSocketServer)
+}
+
+func serveAppOver(t testing.TB, network *cluster.Network, app abci.Application, scheme string,
+	newServer func(string, abci.Application) service.Service,
+) string {
+	t.Helper()
 	const sparePort = 9
-	address := "tcp://" + net.JoinHostPort("127.0.0.1", strconv.Itoa(network.BasePort+sparePort))
-	service := server.NewSocketServer(address, app)
-	require.NoError(t, service.Start())
-	t.Cleanup(func() { _ = service.Stop() })
-	return "--app=" + address
+	address := net.JoinHostPort("127.0.0.1", strconv.Itoa(network.BasePort+sparePort))
+	running := newServer("tcp://"+address, app)
+	require.NoError(t, running.Start())
+	t.Cleanup(func() { _ = running.Stop() })
+	return "--app=" + scheme + "://" + address
 }
 
 // wrongHash is what a miscalculating application answers.

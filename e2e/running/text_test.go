@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cometbft/cometbft/abci/server"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
@@ -58,7 +59,9 @@ func TestTextOfAnApplicationForgesNoLine(t *testing.T) {
 	t.Parallel()
 	for _, format := range []string{"text", "json"} {
 		network := cluster.New(t, 1, 0)
-		node := network.Start(serveApp(t, network, forger{}), "--log-level=debug", "--log-format="+format).Nodes[0]
+		// CometBFT's socket server may hang up before it has sent the text of an error.
+		app := serveAppOver(t, network, forger{}, "grpc", server.NewGRPCServer)
+		node := network.Start(app, "--log-level=debug", "--log-format="+format).Nodes[0]
 		for _, command := range [][]string{{"tx", "refuse=1"}, {"tx", "fail=" + format}, {"query", "key"}} {
 			result := cluster.Try(t, append(command, "--node", node.RPC, "--json="+strconv.FormatBool(format == "json"))...)
 			requireDefused(t, result.Stdout+result.Stderr)

@@ -91,7 +91,7 @@ func TestAnApplicationThatIsAbsentHungOrSlowIsNamed(t *testing.T) {
 	// No one call takes long enough to have hung.
 	app.finalizing.delay.Store(int64(2500 * time.Millisecond))
 	app.others.delay.Store(int64(2500 * time.Millisecond))
-	awaitText(t, "the log", `takes 2\.\ds for FinalizeBlock.*cause=slow_application`, node.Log)
+	awaitText(t, "the log", `takes .*2\.\ds for FinalizeBlock.*cause=slow_application`, node.Log)
 }
 
 func TestASignerThatIsAbsentOrHungIsNamed(t *testing.T) {

@@ -49,7 +49,9 @@ func (c *callTimes) recent(now time.Time) (calls []Call) {
 			calls = append(calls, Call{blockCalls[i], t.usual})
 		}
 	}
-	slices.SortStableFunc(calls, func(a, b Call) int { return cmp.Compare(b.For, a.For) })
+	// Calls that take about as long keep ABCI's order, or noise would reword the diagnosis.
+	const about = 100 * time.Millisecond
+	slices.SortStableFunc(calls, func(a, b Call) int { return cmp.Compare(b.For.Round(about), a.For.Round(about)) })
 	return calls
 }
 
